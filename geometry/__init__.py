@@ -1,0 +1,1 @@
+"""Meshes, animations, adjacency and error metrics. Private: see `meshreel.__all__`."""

@@ -1,0 +1,136 @@
+"""A mesh without its positions: connectivity and the attributes that do not change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import MeshReelError
+from .adjacency import unique_edges
+from .arrays import Array, places_in_runs, run_starts
+
+Domain = Literal["point", "edge", "face", "corner"]
+
+
+@dataclass(frozen=True, eq=False)
+class Attribute:
+    """Values on one domain of a mesh, kept bit for bit.
+
+    `values` is (elements, components), of any boolean, integer or float type. `kind` is
+    Blender's name for the data type: "FLOAT2" on corners is a UV map, and "FLOAT_COLOR" and
+    "BYTE_COLOR" are RGBA colours. Edge values follow the order of `Mesh.edges`.
+    """
+
+    name: str
+    domain: Domain
+    kind: str
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Faces of any size, loose edges and loose points, all in their original order.
+
+    `corners` lists the vertices of one face after another, and `face_sizes` how many each
+    face takes. `materials` names the material slots; `notes` holds the few facts that fit
+    nowhere else, such as which UV map is active.
+    """
+
+    vertex_count: int
+    face_sizes: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    corners: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    loose_edges: Array = field(default_factory=lambda: np.zeros((0, 2), np.int32))
+    attributes: tuple[Attribute, ...] = ()
+    materials: tuple[str, ...] = ()
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if (self.face_sizes < 3).any():
+            face = int(np.argmax(self.face_sizes < 3))
+            raise MeshReelError(f"Face {face} has {self.face_sizes[face]} corners; it needs 3")
+        if self.face_sizes.sum(dtype=np.int64) != len(self.corners):
+            raise MeshReelError("The face sizes do not add up to the number of corners")
+        _check_indices(self.corners, self.vertex_count, "A face")
+        _check_indices(self.loose_edges, self.vertex_count, "An edge")
+        for attribute in self.attributes:
+            expected = self.domain_size(attribute.domain)
+            if attribute.values.ndim != 2 or len(attribute.values) != expected:
+                raise MeshReelError(
+                    f"Attribute {attribute.name!r} has shape {attribute.values.shape}, but the "
+                    f"mesh has {expected} {attribute.domain}s"
+                )
+
+    @classmethod
+    def from_faces(cls, vertex_count: int, faces: Any = None, edges: Any = None) -> Mesh:
+        """Build from a (faces, corners) array or from lists of vertex indices of any length."""
+        try:
+            if isinstance(faces, np.ndarray) and faces.ndim == 2:
+                sizes, corners = np.full(len(faces), faces.shape[1]), faces.reshape(-1)
+            else:
+                lists = [] if faces is None else list(faces)
+                sizes = np.array([len(face) for face in lists])
+                corners = np.array([vertex for face in lists for vertex in face])
+            pairs = np.asarray([] if edges is None else edges)
+        except (TypeError, ValueError):
+            raise MeshReelError("Faces and edges must be lists of vertex indices") from None
+        if pairs.size and pairs.shape[1:] != (2,):
+            raise MeshReelError(f"Edges must have the shape (edges, 2), not {pairs.shape}")
+        for indices, owner in ((corners, "A face"), (pairs, "An edge")):
+            if indices.size and (indices.dtype.kind not in "iu" or corners.ndim != 1):
+                raise MeshReelError(f"{owner} has a vertex index that is not an integer")
+            _check_indices(indices, vertex_count, owner)
+        return cls(
+            vertex_count,
+            sizes.astype(np.int32),
+            corners.astype(np.int32),
+            pairs.astype(np.int32).reshape(-1, 2),
+        )
+
+    @cached_property
+    def triangles(self) -> Array:
+        """(T, 3) int32: every face as a fan around its first corner."""
+        counts = self.face_sizes - 2
+        first = np.repeat(run_starts(self.face_sizes), counts)
+        second = first + places_in_runs(counts) + 1
+        return self.corners[np.stack([first, second, second + 1], axis=1)]
+
+    @cached_property
+    def next_corners(self) -> Array:
+        """(C,): the corner that follows each corner around its face."""
+        following = np.arange(1, len(self.corners) + 1)
+        starts = run_starts(self.face_sizes)
+        following[starts + self.face_sizes - 1] = starts
+        return following
+
+    @cached_property
+    def edges(self) -> Array:
+        """(E, 2): every face edge and loose edge once, lower vertex first, sorted."""
+        sides = np.stack([self.corners, self.corners[self.next_corners]], axis=1)
+        return unique_edges(np.concatenate([sides, self.loose_edges]))
+
+    def domain_size(self, domain: Domain) -> int:
+        if domain == "edge":
+            return len(self.edges)
+        sizes = {"point": self.vertex_count, "face": len(self.face_sizes)}
+        return sizes.get(domain, len(self.corners))
+
+    def same_topology(self, other: Mesh) -> bool:
+        return (
+            self.vertex_count == other.vertex_count
+            and np.array_equal(self.face_sizes, other.face_sizes)
+            and np.array_equal(self.corners, other.corners)
+            and np.array_equal(self.loose_edges, other.loose_edges)
+        )
+
+
+def _check_indices(indices: Array, vertex_count: int, owner: str) -> None:
+    outside = (indices < 0) | (indices >= vertex_count)
+    if outside.any():
+        raise MeshReelError(
+            f"{owner} uses vertex {indices[outside][0]}, but there are only {vertex_count} "
+            "vertices, numbered from 0"
+        )
