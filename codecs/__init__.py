@@ -1,0 +1,1 @@
+"""The codecs, what they share, and the pipeline around them. Private: see `meshreel.__all__`."""

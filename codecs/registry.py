@@ -1,0 +1,40 @@
+"""The codecs by name. To add one, write its module and name it here."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from .._errors import MeshReelError
+from .protocol import Codec
+
+DEFAULT = "adaptive"
+
+# Each is a module or package beside this one that defines `CODEC`.
+_MODULES = (
+    "adaptive",
+    "lossless",
+    "pdct",
+    "layered",
+    "cobra",
+    "famc",
+    "geometry_video",
+)
+
+
+@cache
+def codecs() -> dict[str, Codec[Any]]:
+    """Every codec, in the order that menus list them."""
+    present = [name for name in _MODULES if find_spec(f".{name}", __package__)]
+    return {name: import_module(f".{name}", __package__).CODEC for name in present}
+
+
+def codec_named(name: str) -> Codec[Any]:
+    try:
+        return codecs()[name]
+    except KeyError:
+        raise MeshReelError(
+            f"There is no codec {name!r}; choose from {', '.join(codecs())}"
+        ) from None

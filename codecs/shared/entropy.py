@@ -1,0 +1,212 @@
+"""Context-adaptive range coding in batches, on constriction's coder.
+
+No loop runs per symbol. A caller computes contexts for a batch from what earlier batches held,
+and codes the batch in one call; the model then counts what it saw. Writer and reader must make
+the same calls, with the same batch sizes, on models that start alike. Counts are integers, so
+probabilities are the same on every machine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import constriction
+import numpy as np
+
+from ..._errors import DamagedError, require_intact
+from ...geometry.arrays import Array
+
+_CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
+_UNIFORM = constriction.stream.model.Uniform()
+
+WEIGHT = 32  # what one observation adds to a count, in a model whose counts start at 1
+_FIRST_RUN, _LONGEST_RUN = 16, 8192  # symbols coded between two updates of a model
+_WORD_BITS = 16  # raw bits go through the coder in words of at most this many
+
+# A magnitude is a token and raw bits. Token t stands for _TOKEN_BASES[t] and up; the last
+# token is an escape, after which the bit length is coded.
+_TOKEN_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256])
+_TOKEN_BITS = np.array([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 4, 4, 6, 7, 0])
+TOKENS = len(_TOKEN_BASES)
+_ESCAPE, _ESCAPE_BITS = TOKENS - 1, 8
+_TOKEN_OF = (np.searchsorted(_TOKEN_BASES, np.arange(257), "right") - 1).astype(np.int32)
+_ESCAPE_LENGTHS = 40
+MAX_MAGNITUDE = 2 ** (_ESCAPE_BITS + _ESCAPE_LENGTHS) - 1
+
+
+class SymbolModel:
+    """Adaptive frequencies of `alphabet` (2 or more) symbols in each of `contexts` contexts.
+
+    `prior` is (contexts, alphabet) or (alphabet,) positive integer starting counts, in units
+    of 1 / `WEIGHT` observations. A context's counts are halved when it has seen more than
+    `memory` symbols: a short memory follows change, a long one measures better.
+    """
+
+    def __init__(
+        self, alphabet: int, contexts: int = 1, *, prior: Array | None = None, memory: int = 8192
+    ) -> None:
+        self.counts = np.ones((contexts, alphabet), np.float32)  # whole numbers below 2**24
+        if prior is not None:
+            self.counts[:] = prior
+        self._ceiling = memory * WEIGHT
+        self._seen = 0
+
+    def runs(self, count: int) -> Iterator[slice]:
+        """Cut a batch into runs that lengthen as the model learns."""
+        start = 0
+        while start < count:
+            stop = min(count, start + min(_FIRST_RUN + self._seen // 4, _LONGEST_RUN))
+            yield slice(start, stop)
+            start = stop
+
+    def learn(self, symbols: Array, contexts: Array) -> None:
+        counts = self.counts
+        seen = np.bincount(contexts * counts.shape[1] + symbols, minlength=counts.size)
+        counts += (seen * WEIGHT).astype(np.float32).reshape(counts.shape)
+        full = counts.sum(axis=1) > self._ceiling
+        if full.any():
+            counts[full] = np.ceil(counts[full] / 2)
+        self._seen += len(symbols)
+
+
+class IntegerModel:
+    """A model of magnitudes up to `MAX_MAGNITUDE`; `prior` is over the `TOKENS` tokens."""
+
+    def __init__(
+        self, contexts: int = 1, *, prior: Array | None = None, memory: int = 8192
+    ) -> None:
+        self.tokens = SymbolModel(TOKENS, contexts, prior=prior, memory=memory)
+        self.escapes = SymbolModel(_ESCAPE_LENGTHS, contexts, memory=memory)
+
+
+class EntropyWriter:
+    """Codes arrays, in C order, into one stream. `contexts` broadcasts to the values' shape."""
+
+    def __init__(self) -> None:
+        self._coder = constriction.stream.queue.RangeEncoder()
+
+    def symbols(self, model: SymbolModel, symbols: Array, contexts: Array | int = 0) -> None:
+        contexts = _flat(contexts, symbols.shape)
+        symbols = np.ascontiguousarray(symbols, np.int32).reshape(-1)
+        for run in model.runs(len(symbols)):
+            self._coder.encode(symbols[run], _CATEGORICAL, model.counts.take(contexts[run], 0))
+            model.learn(symbols[run], contexts[run])
+
+    def integers(self, model: IntegerModel, values: Array, contexts: Array | int = 0) -> None:
+        """Signed integers whose sign is as good as random."""
+        self._magnitudes(model, values, contexts, signed=True)
+
+    def naturals(self, model: IntegerModel, values: Array, contexts: Array | int = 0) -> None:
+        """Integers from 0 up."""
+        self._magnitudes(model, values, contexts, signed=False)
+
+    def bits(self, values: Array, widths: Array | int) -> None:
+        """The low `widths` (0 to 62) bits of each value, without a model."""
+        widths, values = _flat(widths, values.shape), values.astype(np.int64).reshape(-1)
+        for shift in range(0, int(widths.max(initial=0)), _WORD_BITS):
+            chosen, sizes = _words(widths, shift)
+            words = (values[chosen] >> shift & sizes - 1).astype(np.int32)
+            self._coder.encode(words, _UNIFORM, sizes)
+
+    def finish(self) -> bytes:
+        return bytes(self._coder.get_compressed().astype("<u4").tobytes())
+
+    def _magnitudes(
+        self, model: IntegerModel, values: Array, contexts: Array | int, signed: bool
+    ) -> None:
+        contexts, values = _flat(contexts, values.shape), values.reshape(-1)
+        nonzero = np.flatnonzero(values != 0)
+        values = values[nonzero].astype(np.int64)
+        magnitudes = np.abs(values)
+        kinds = _TOKEN_OF.take(magnitudes, mode="clip")
+        tokens = np.zeros(len(contexts), np.int32)
+        tokens[nonzero] = kinds
+        self.symbols(model.tokens, tokens, contexts)
+
+        widths, offsets = _TOKEN_BITS[kinds], magnitudes - _TOKEN_BASES[kinds]
+        escaped = np.flatnonzero(kinds == _ESCAPE)
+        if len(escaped):
+            widths[escaped] = bit_lengths(magnitudes[escaped]) - 1
+            offsets[escaped] = magnitudes[escaped]
+            self.symbols(model.escapes, widths[escaped] - _ESCAPE_BITS, contexts[nonzero[escaped]])
+        self.bits(offsets << 1 | (values < 0) if signed else offsets, widths + signed)
+
+
+class EntropyReader:
+    """Reads what an `EntropyWriter` wrote, as int64 (symbols: int32) in the shape of `contexts`.
+
+    Without contexts, pass zeros. Raises `DamagedError` where the stream is impossible.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        require_intact(len(data) % 4 == 0, "a range-coded stream is cut short")
+        words = np.frombuffer(data, "<u4").astype(np.uint32)
+        self._coder = constriction.stream.queue.RangeDecoder(words)
+
+    def symbols(self, model: SymbolModel, contexts: Array) -> Array:
+        flat = _flat(contexts, contexts.shape)
+        symbols = np.empty(len(flat), np.int32)
+        for run in model.runs(len(flat)):
+            symbols[run] = self._decode(_CATEGORICAL, model.counts.take(flat[run], 0))
+            model.learn(symbols[run], flat[run])
+        return symbols.reshape(contexts.shape)
+
+    def integers(self, model: IntegerModel, contexts: Array) -> Array:
+        return self._magnitudes(model, contexts, signed=True)
+
+    def naturals(self, model: IntegerModel, contexts: Array) -> Array:
+        return self._magnitudes(model, contexts, signed=False)
+
+    def bits(self, widths: Array) -> Array:
+        """Values in the shape of `widths`."""
+        flat = _flat(widths, widths.shape)
+        values = np.zeros(len(flat), np.int64)
+        for shift in range(0, int(flat.max(initial=0)), _WORD_BITS):
+            chosen, sizes = _words(flat, shift)
+            values[chosen] |= self._decode(_UNIFORM, sizes).astype(np.int64) << shift
+        return values.reshape(widths.shape)
+
+    def _magnitudes(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
+        flat = contexts.reshape(-1)
+        tokens = self.symbols(model.tokens, flat)
+        nonzero = np.flatnonzero(tokens != 0)
+        kinds = tokens[nonzero]
+        widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds].astype(np.int64)
+        escaped = np.flatnonzero(kinds == _ESCAPE)
+        if len(escaped):
+            widths[escaped] = self.symbols(model.escapes, flat[nonzero[escaped]]) + _ESCAPE_BITS
+            bases[escaped] = np.int64(1) << widths[escaped]
+        raw = self.bits(widths + signed)
+        values = np.zeros(len(flat), np.int64)
+        values[nonzero] = (bases + (raw >> 1)) * (1 - 2 * (raw & 1)) if signed else bases + raw
+        return values.reshape(contexts.shape)
+
+    def _decode(self, family: Any, parameters: Array) -> Array:
+        try:
+            return np.asarray(self._coder.decode(family, parameters))
+        except AssertionError:  # constriction's way to say that no symbol fits
+            raise DamagedError("a range-coded stream is invalid") from None
+
+
+def bit_lengths(magnitudes: Array) -> Array:
+    """`int.bit_length` of each non-negative integer below 2**53."""
+    return np.frexp(magnitudes.astype(np.float64))[1]
+
+
+def magnitude_context(activity: Array, contexts: int) -> Array:
+    """A context below `contexts` for non-negative integers: 0, 1, 2, 3, then two per octave."""
+    # A float's exponent and first mantissa bit are a logarithm that is exact everywhere.
+    half_octaves = (activity.astype(np.float32).view(np.int32) >> 22) - 254
+    return np.clip(half_octaves + (half_octaves == 0), 0, contexts - 1)
+
+
+def _flat(values: Array | int, shape: tuple[int, ...]) -> Array:
+    array = np.asarray(values, np.intp)
+    return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+
+
+def _words(widths: Array, shift: int) -> tuple[Array, Array]:
+    """The values that have bits from `shift` up, and the range of each one's next word."""
+    chosen = np.flatnonzero(widths > shift)
+    return chosen, (1 << np.minimum(widths[chosen] - shift, _WORD_BITS)).astype(np.int32)
