@@ -1,0 +1,268 @@
+"""Encoding one block to a goal, and proving the result by decoding it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._progress import Progress, silent
+from ...geometry.arrays import Array, squared_lengths
+from ..protocol import Clip, Codec, Effort, Packet, Shape, Trial
+from ..registry import codec_named
+from ..shared.entropy import EntropyWriter
+from . import correction, rate_control, seams
+from .block import Block, Placement, decode_block, pack_fixes
+
+PACKET_OVERHEAD = 18  # bytes that the container spends on a packet, at most
+_LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
+_ROUNDING_MARGIN = 5  # float32 spacings: for the same, and for evaluating shape keys
+_SQUARED_ERROR_MARGIN = 4e-4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An object-space "limit", a sum of weighted "squared_error"s, or a "size" in bytes."""
+
+    kind: Literal["limit", "squared_error", "size"]
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTask:
+    """All that it takes to encode a block, on this machine or another.
+
+    `positions` is (P, V, 3) in object space. `repeats` (P,) and `copies` (V,) count the frames
+    and vertices that each pose and vertex stands for; where that is none, errors do not matter.
+    """
+
+    codec: str
+    options: Any
+    effort: Effort
+    goal: Goal
+    positions: Array
+    triangles: Array
+    repeats: Array
+    copies: Array
+    seams: tuple[bool, bool] = (False, False)
+    seam_grid: float = 0.0
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(len(self.repeats), len(self.copies), self.triangles)
+
+
+@dataclass(frozen=True, eq=False)
+class EncodedBlock:
+    """A block, and the object-space errors of what its decoder returned."""
+
+    block: Block
+    max_error: float
+    squared_error: float
+
+
+def stored_size(block: Block) -> int:
+    sizes = [len(packet.data) for packet in block.packets] + [len(block.fixes)] * bool(block.fixes)
+    return sum(sizes) + PACKET_OVERHEAD * len(sizes)
+
+
+def encode_block(task: BlockTask, progress: Progress = silent) -> EncodedBlock:
+    codec = codec_named(task.codec)
+    if codec.exact:
+        return _encode_exactly(task, codec)
+    placement = Placement.around(task.positions)
+    clip = Clip(placement.to_clip(task.positions), task.triangles)
+    encoder = codec.prepare(clip, task.options, task.effort)
+    trials = itertools.count(1)
+
+    def attempt(step: float) -> _Attempt:
+        progress(1 - 0.75 ** next(trials))  # the number of trials is not known in advance
+        return _Attempt(task, codec, placement, encoder(step))
+
+    found = _search(task, codec, placement, attempt)
+    if codec.remeshes and codec.remeshes(task.options):
+        return found.result()
+    if task.goal.kind != "limit":
+        return _verified(task, found.block)
+    # Corrections must be made for the decoder's positions, not for the encoder's idea of them.
+    return _Attempt(
+        task, codec, placement, _Decoding(codec, found.trial.packets, task.shape)
+    ).result()
+
+
+def _search(
+    task: BlockTask, codec: Codec[Any], placement: Placement, attempt: Callable[[float], _Attempt]
+) -> _Attempt:
+    goal, effort = task.goal, task.effort
+    if goal.kind == "limit":
+        step = codec.step_per_limit * goal.value / placement.scale
+        if codec.remeshes and codec.remeshes(task.options):
+            return attempt(rate_control.usable_step(step))  # no corrections to balance
+        return rate_control.cheapest_under_limit(attempt, step, effort)
+
+    samples = max(1.0, float(task.repeats.sum()) * float(task.copies.sum()))
+    if goal.kind == "squared_error":
+        allowed = goal.value * (1 - _SQUARED_ERROR_MARGIN) or math.inf
+        return rate_control.approach(
+            attempt,
+            lambda trial: math.sqrt(trial.squared_error / allowed),
+            codec.step_per_rms * math.sqrt(allowed / samples) / placement.scale,
+            rate_control.ERROR_EXPONENT,
+            effort,
+        )
+
+    budget = max(goal.value, 1.0)
+    step = 2e-3 * (8 * budget / samples) ** -1.5  # typical of smooth motion
+    if codec.trim is None:
+        return rate_control.approach(
+            attempt, lambda trial: trial.size / budget, step, rate_control.SIZE_EXPONENT, effort
+        )
+    # An embedded stream is encoded too finely, once, and cut to size.
+    trial = attempt(step := rate_control.usable_step(step / 4))
+    while trial.size < budget and step > rate_control.usable_step(0):
+        trial = attempt(step := rate_control.usable_step(step / 8))
+    for _ in range(4):  # seams grow as the stream shrinks
+        if trial.size > budget:
+            data = sum(len(packet.data) for packet in trial.trial.packets)
+            packets = codec.trim(trial.trial.packets, max(0, int(budget) - (trial.size - data)))
+            trial = _Attempt(task, codec, placement, _Decoding(codec, packets, task.shape))
+    return trial
+
+
+def _encode_exactly(task: BlockTask, codec: Codec[Any]) -> EncodedBlock:
+    trial = codec.prepare(Clip(task.positions, task.triangles), task.options, task.effort)(1.0)
+    block = Block(codec.name, codec.version, Placement(), trial.packets)
+    decoded = decode_block(block, task.shape).positions
+    if not np.array_equal(decoded.view(np.int32), task.positions.view(np.int32)):
+        raise RuntimeError(f"the {codec.name} codec did not return every bit")
+    return EncodedBlock(block, 0.0, 0.0)
+
+
+def _verified(task: BlockTask, block: Block) -> EncodedBlock:
+    """Measure a block from its bytes. A codec that misses the goal gives way to exact coding."""
+    result = _measured(task, block, decode_block(block, task.shape).positions)
+    if task.goal.kind == "squared_error" and result.squared_error > task.goal.value:
+        exact = codec_named("lossless")
+        return _encode_exactly(replace(task, options=exact.options()), exact)
+    return result
+
+
+def _measured(task: BlockTask, block: Block, positions: Array) -> EncodedBlock:
+    unit = block.placement.scale
+    squares = _squared_errors(task, positions, unit)
+    largest = math.sqrt(squares[task.repeats > 0].max()) * unit
+    return EncodedBlock(block, largest, _weighted_sum(task, squares) * unit**2)
+
+
+def _squared_errors(task: BlockTask, positions: Array, unit: float) -> Array:
+    """(P, V) float32, in a unit that keeps the squares in range."""
+    errors = positions - task.positions
+    errors *= np.float32(1 / unit)
+    squares = squared_lengths(errors)
+    squares[:, task.copies == 0] = 0
+    return squares
+
+
+def _weighted_sum(task: BlockTask, squares: Array) -> float:
+    return float(np.einsum("pv,v->p", squares, task.copies, dtype=np.float64) @ task.repeats)
+
+
+@dataclass(frozen=True, eq=False)
+class _Decoding:
+    """A trial whose positions come from the real decoder."""
+
+    codec: Codec[Any]
+    packets: Sequence[Packet]
+    shape: Shape
+
+    @cached_property
+    def positions(self) -> Array:
+        return self.codec.decode(self.packets, self.shape).positions
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A trial with its seams and corrections. Each figure is worked out when first asked for."""
+
+    task: BlockTask
+    codec: Codec[Any]
+    placement: Placement
+    trial: Trial
+
+    @cached_property
+    def _pinned(self) -> tuple[Array, bytes]:
+        """Object-space positions with their seams closed, and the stream that closes them."""
+        task, positions = self.task, self.placement.to_object(self.trial.positions)
+        writer = EntropyWriter()
+        for wanted, end in zip(task.seams, (1, -1), strict=True):
+            if wanted:
+                pin = seams.pin(task.positions[::end][0], positions[::end][0], task.seam_grid)
+                seams.apply_pin(positions[::end], pin, task.seam_grid)
+                seams.write_pin(writer, pin)
+        return positions, writer.finish()
+
+    @cached_property
+    def _limit(self) -> float:
+        placement = self.placement
+        reach = np.float32(min(max(map(abs, placement.centre)) + placement.scale, 3e38))
+        spacing = float(np.spacing(np.nextafter(reach, np.float32(0))))
+        limit = self.task.goal.value
+        return max(limit * (1 - _LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 4)
+
+    @cached_property
+    def excess(self) -> Array:
+        unit = min(self._limit, 1e30)
+        excess = _squared_errors(self.task, self._pinned[0], unit)
+        excess[self.task.repeats == 0] = 0
+        return excess
+
+    @cached_property
+    def _corrections(self) -> correction.Corrections:
+        limit = min(self._limit, 1e30)
+        return correction.find_corrections(
+            self.task.positions, self._pinned[0], self.excess > 1, limit
+        )
+
+    @cached_property
+    def _correction_stream(self) -> bytes:
+        return correction.encode_corrections(self._corrections) if self._corrects else b""
+
+    @property
+    def _corrects(self) -> bool:
+        remeshes = self.codec.remeshes and self.codec.remeshes(self.task.options)
+        return self.task.goal.kind == "limit" and not remeshes
+
+    @property
+    def correction_size(self) -> int:
+        return len(self._correction_stream)
+
+    @cached_property
+    def block(self) -> Block:
+        task = self.task
+        pins = self._pinned[1] if any(task.seams) else b""
+        fixes = pack_fixes(task.seams, task.seam_grid, pins, self._correction_stream)
+        return Block(self.codec.name, self.codec.version, self.placement, self.trial.packets, fixes)
+
+    @property
+    def size(self) -> int:
+        return stored_size(self.block)
+
+    @property
+    def squared_error(self) -> float:
+        unit = self.placement.scale
+        return _weighted_sum(self.task, _squared_errors(self.task, self._pinned[0], unit)) * unit**2
+
+    def result(self) -> EncodedBlock:
+        positions = self._pinned[0].copy()
+        samples = positions.shape[0] * positions.shape[1]
+        stored = correction.decode_corrections(self._correction_stream, samples)
+        correction.apply_corrections(positions, stored)
+        result = _measured(self.task, self.block, positions)
+        if self._corrects and not result.max_error <= self.task.goal.value:
+            raise RuntimeError(f"the {self.codec.name} codec's error escaped its corrections")
+        return result

@@ -1,0 +1,136 @@
+"""Which vertices a codec sees. Decided once for a track, so that all its segments agree.
+
+Twins are welded, so seams cannot crack. Still vertices are stored once, so they cannot move.
+The rest go to the codec, in blocks small enough for memory.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.adjacency import proper_triangles
+from ...geometry.arrays import Array
+from ...geometry.mesh import Mesh
+from ..shared import static_mesh
+from ..shared.entropy import EntropyReader, EntropyWriter, IntegerModel
+from ..shared.packing import Packer, Unpacker
+
+_MAX_BLOCKS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A welded piece of the mesh: what one block codes."""
+
+    vertices: Array  # (V,): the mesh's vertex behind each of the patch's
+    triangles: Array  # (T, 3), into `vertices`
+    members: Array  # (N,): the mesh's vertices that the patch stands for, twins included
+    owners: Array  # (N,): the patch's vertex for each member
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`twins`, `still` and `blocks` are (V,), and twins agree in all three.
+
+    `blocks` counts from 1; 0 leaves a still vertex out of all blocks. `rest` is the (S, 3)
+    place of each welded still vertex, in steps of `grid`.
+    """
+
+    mesh: Mesh
+    twins: Array
+    still: Array
+    blocks: Array
+    grid: float
+    rest: Array
+
+    @cached_property
+    def patches(self) -> list[Patch]:
+        count = int(self.blocks.max())
+        return [patch_of(self.mesh, self.twins, self.blocks == n + 1) for n in range(count)]
+
+    @cached_property
+    def still_patch(self) -> Patch:
+        return patch_of(self.mesh, self.twins, self.still)
+
+    @cached_property
+    def still_positions(self) -> Array:
+        """(N, 3) float32, for the members of `still_patch`."""
+        return (self.rest * self.grid).astype(np.float32)[self.still_patch.owners]
+
+
+def patch_of(mesh: Mesh, twins: Array, chosen: Array) -> Patch:
+    members = np.flatnonzero(chosen)
+    vertices = members[twins[members] == members]
+    local = np.full(len(twins), -1)
+    local[vertices] = np.arange(len(vertices))
+    local = local[twins]
+    triangles = local[mesh.triangles]
+    triangles = proper_triangles(triangles[(triangles >= 0).all(axis=1)])
+    return Patch(vertices, triangles, members, local[members])
+
+
+def lay_out(
+    mesh: Mesh, twins: Array, still: Array, blocks: Array, pose: Array, error: float
+) -> Layout:
+    """Put the still vertices of a (V, 3) pose on a grid that moves none by more than `error`."""
+    # A power of two keeps round coordinates exact, and is the same for separately encoded parts.
+    grid = 2.0 ** math.floor(math.log2(error)) if still.any() else 1.0
+    leaders = still & (twins == np.arange(len(twins)))
+    rest = np.rint(pose[leaders].astype(np.float64) / grid).astype(np.int64)
+    return Layout(mesh, twins, still, blocks, grid, rest)
+
+
+def split_into_blocks(pose: Array, twins: Array, coded: Array, most: int) -> Array:
+    """(V,) block numbers for the `coded` vertices: equal, compact groups of at most `most`."""
+    blocks = np.zeros(len(twins), np.int64)
+    leaders = np.flatnonzero(coded & (twins == np.arange(len(twins))))
+    pending = [(leaders, 1, min(math.ceil(len(leaders) / most), _MAX_BLOCKS))]
+    while pending:
+        vertices, first, count = pending.pop()
+        if count <= 1:
+            blocks[vertices] = first
+            continue
+        axis = np.ptp(pose[vertices].astype(np.float64), axis=0).argmax()
+        vertices = vertices[np.argsort(pose[vertices, axis], kind="stable")]
+        half, cut = count // 2, len(vertices) * (count // 2) // count
+        pending += [(vertices[:cut], first, half), (vertices[cut:], first + half, count - half)]
+    return blocks[twins]
+
+
+def encode_layout(layout: Layout) -> bytes:
+    indices = np.arange(len(layout.twins))
+    welded = layout.twins != indices
+    roles = np.where(welded, 0, 2 * layout.blocks + layout.still)
+    writer = EntropyWriter()
+    writer.naturals(IntegerModel(), (indices - layout.twins)[welded] - 1)
+    if len(layout.rest):
+        traversal = static_mesh.traverse(layout.still_patch.triangles, len(layout.rest))
+        static_mesh.write_pose(writer, layout.rest, traversal)
+    return Packer().float64(layout.grid).table(roles, np.uint16).raw(writer.finish()).finish()
+
+
+def decode_layout(data: bytes, mesh: Mesh) -> Layout:
+    fields = Unpacker(data)
+    grid = fields.float64()
+    roles = fields.table((mesh.vertex_count,), np.uint16).astype(np.int64)
+    reader = EntropyReader(fields.rest())
+    twins, welded = np.arange(mesh.vertex_count), roles == 0
+    twins[welded] -= reader.naturals(IntegerModel(), roles[welded]) + 1
+    require_intact(twins.min() >= 0 and roles[twins].all(), "a welded vertex has no twin")
+    still, blocks = (roles[twins] & 1).astype(bool), roles[twins] >> 1
+    require_intact(blocks.max() <= _MAX_BLOCKS, "there are too many vertex blocks")
+    require_intact(np.bincount(blocks)[1:].all(), "a vertex block is empty")
+
+    rest = np.zeros((0, 3), np.int64)
+    if still.any():
+        patch = patch_of(mesh, twins, still)
+        traversal = static_mesh.traverse(patch.triangles, len(patch.vertices))
+        rest = static_mesh.read_pose(reader, traversal)
+        farthest = abs(grid) * float(np.abs(rest).max())
+        require_intact(farthest <= np.finfo(np.float32).max, "a still vertex is out of range")
+    return Layout(mesh, twins, still, blocks, grid, rest)

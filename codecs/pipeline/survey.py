@@ -1,0 +1,74 @@
+"""One pass over a recording, in bounded memory, to learn what repeats and what stays still."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._progress import Progress
+from ...geometry.arrays import Array, first_occurrences, frame_batches
+from ...geometry.track import Recording, check_finite
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    twins: Array  # (V,): the lowest vertex that is in the same place in every frame
+    still: Array  # (V,) bool: never moves
+    poses: Array  # (F,): the first frame that is the same in every position and channel
+    reach: float  # the largest coordinate
+    travel: float  # the farthest that a coordinate strays from the first frame
+
+
+def survey(recording: Recording, bitwise: bool, progress: Progress) -> Survey:
+    """Refuses NaN and infinity. `bitwise` tells -0.0 from 0.0 when comparing vertices."""
+    track, positions = recording.track, recording.positions
+    frames, vertices, _ = positions.shape
+    first = positions[:1][0]
+    twins = np.zeros(vertices, np.int64)
+    low, high = first.copy(), first.copy()
+    seen: dict[bytes, int] = {}
+    poses = np.empty(frames, np.int64)
+    for start, batch in frame_batches(positions):
+        stop = start + len(batch)
+        channels = {name: values[start:stop] for name, values in recording.channels.items()}
+        for name, values in {"positions": batch, **channels}.items():
+            check_finite(values, track.frame_numbers[start:], track.name, name.removesuffix("s"))
+        if start == 0:  # one frame tells most vertices apart, cheaply
+            twins = _split_twins(twins, batch[-1:], bitwise)
+        twins = _split_twins(twins, batch, bitwise)
+        low, high = np.minimum(low, batch.min(axis=0)), np.maximum(high, batch.max(axis=0))
+        for frame in range(start, stop):
+            digest = hashlib.sha256()
+            for values in (batch, *channels.values()):
+                digest.update(np.ascontiguousarray(values[frame - start]).data)
+            poses[frame] = seen.setdefault(digest.digest(), frame)
+        progress(stop / frames)
+    origin = first.astype(np.float64)
+    return Survey(
+        twins=twins,
+        still=(low == high).all(axis=1),
+        poses=poses,
+        reach=float(max(-low.min(), high.max())),
+        travel=float(max((high - origin).max(), (origin - low).max())),
+    )
+
+
+def _split_twins(twins: Array, batch: Array, bitwise: bool) -> Array:
+    """Part the vertices that were together so far, but are not in this (frames, V, 3) batch."""
+
+    def bits(vertices: Array) -> Array:
+        paths = batch.take(vertices, axis=1)
+        return (paths if bitwise else paths + np.float32(0)).view(np.int32)  # -0.0 + 0 is 0.0
+
+    followers = np.flatnonzero(twins != np.arange(len(twins)))
+    parted = followers[(bits(followers) != bits(twins[followers])).any(axis=(0, 2))]
+    if len(parted) == 0:
+        return twins
+    paths = bits(parted).transpose(1, 0, 2).reshape(len(parted), -1)
+    keys = np.ascontiguousarray(np.column_stack([twins[parted].astype(np.int32), paths]))
+    leaders, groups = first_occurrences(keys.view(f"V{keys[0].nbytes}").reshape(-1))
+    twins = twins.copy()
+    twins[parted] = parted[leaders][groups]
+    return twins
