@@ -1,0 +1,184 @@
+"""The public functions, which `__init__.py` re-exports."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+
+from ._errors import MeshReelError
+from ._progress import Progress, silent
+from .codecs.pipeline.settings import Settings, Target, TargetKind
+from .codecs.protocol import Effort
+from .codecs.registry import DEFAULT
+from .formats.atomic import FilePath
+from .formats.mreel.playback import levels_for, play
+from .formats.mreel.reader import Reel
+from .formats.mreel.writer import Workers, write_reel
+from .geometry.animation import Animation, animation_of, recording_of
+from .geometry.arrays import Array
+from .geometry.track import Recording, Track
+
+
+def encode(
+    animation: Animation | Sequence[Animation],
+    codec: str = DEFAULT,
+    *,
+    max_error: float | None = None,
+    kg_error: float | None = None,
+    bpvf: float | None = None,
+    effort: Effort = "normal",
+    options: Mapping[str, Any] | None = None,
+    segment_frames: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> bytes:
+    """Compress one animation, or several as tracks, into the bytes of a `.mreel` file.
+
+    Give at most one target; with none, the result is visually lossless.
+
+    Args:
+        max_error: no decoded vertex is farther than this from its original, in world space.
+        kg_error: the KG error, in percent, is at most this.
+        bpvf: the motion takes at most this many bits per vertex and frame.
+        effort: "fast", "normal" or "best": encoding time against size.
+        options: the codec's own, by name.
+        segment_frames: poses in a segment. Short ones seek faster and compress worse.
+        executor: encodes segments side by side. The bytes are the same without it.
+        progress: called with the share of the work done; it may raise to cancel.
+    """
+    targets: dict[TargetKind, float | None] = {
+        "max_error": max_error,
+        "kg_error": kg_error,
+        "bpvf": bpvf,
+    }
+    given = [Target(kind, value) for kind, value in targets.items() if value is not None]
+    if len(given) > 1:
+        raise MeshReelError(f"Give one target, not {' and '.join(one.kind for one in given)}")
+    target = given[0] if given else Target()
+    settings = Settings(codec, target, effort, options or {}, segment_frames or 0)
+    animations = animation if isinstance(animation, Sequence) else [animation]
+    workers = Workers(executor, 2 * (os.cpu_count() or 1)) if executor else None
+    file = io.BytesIO()
+    write_reel(file, list(map(recording_of, animations)), settings, progress or silent, workers)
+    return file.getvalue()
+
+
+def decode(
+    data: bytes,
+    *,
+    track: int | str = 0,
+    quality: int | None = None,
+    detail: int | None = None,
+    frame_step: int = 1,
+    partial: bool = False,
+) -> Animation:
+    """Decode a track from the bytes of a `.mreel` file. The arguments are those of `open`."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise MeshReelError(
+            f"decode takes a file's bytes, not {type(data).__name__}; for a path, use open"
+        )
+    with Reel(bytes(data), partial) as reel:
+        levels = levels_for(quality, detail, frame_step)
+        return animation_of(play(reel, reel.track(track), levels, cache_bytes=0))
+
+
+def open(
+    path: FilePath,
+    *,
+    track: int | str = 0,
+    quality: int | None = None,
+    detail: int | None = None,
+    frame_step: int = 1,
+    partial: bool = False,
+) -> Reader:
+    """Open a track of a `.mreel` file for random access. Use it in a `with` block.
+
+    Args:
+        track: its place in the file, or its name.
+        quality: read only this many refinements, if the codec has them.
+        detail: read only this many layers of the mesh, if the codec has them.
+        frame_step: 1, 2, 4 or 8, to play only every so many frames.
+        partial: accept a file that is cut short or damaged, and play its whole segments.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise MeshReelError(f"open takes a path, not {type(path).__name__}; for bytes, use decode")
+    levels = levels_for(quality, detail, frame_step)
+    reel = Reel(path, partial)
+    try:
+        return Reader(reel, play(reel, reel.track(track), levels))
+    except BaseException:
+        reel.close()
+        raise
+
+
+class Reader:
+    """A sequence of frames, made by `open`: `reader[10]` is (vertices, 3) float32 positions.
+
+    Indices count stored frames from 0, and slices work too. Only the segments that hold the
+    frames are read.
+    """
+
+    def __init__(self, reel: Reel, recording: Recording) -> None:
+        self._reel, self._recording = reel, recording
+
+    def __len__(self) -> int:
+        return self._recording.positions.shape[0]
+
+    def __getitem__(self, frames: int | slice) -> Array:
+        self._check_open()
+        if isinstance(frames, slice):
+            return self._recording.positions[frames]
+        if not -len(self) <= frames < len(self):
+            raise IndexError(f"There is no frame {frames} among {len(self)}")
+        frame = frames % len(self)
+        return self._recording.positions[frame : frame + 1][0]
+
+    def read(self, start: int | None = None, stop: int | None = None) -> Animation:
+        """The frames from index `start` up to `stop`, with their mesh and timing."""
+        self._check_open()
+        whole, chosen = self._recording, slice(start, stop)
+        track = whole.track
+        matrices = None if track.matrices is None else np.array(track.matrices[chosen])
+        part = Track(track.name, track.mesh, track.fps, track.frame_numbers[chosen], matrices)
+        channels = {name: values[chosen] for name, values in whole.channels.items()}
+        return animation_of(Recording(part, whole.positions[chosen], channels))
+
+    @property
+    def name(self) -> str:
+        return self._recording.track.name
+
+    @property
+    def tracks(self) -> list[str]:
+        """The names of all tracks in the file."""
+        return [track.header.name for track in self._reel.tracks]
+
+    @property
+    def fps(self) -> Fraction:
+        return self._recording.track.fps
+
+    @property
+    def frame_numbers(self) -> Array:
+        return self._recording.track.frame_numbers
+
+    @property
+    def triangles(self) -> Array:
+        return self._recording.track.mesh.triangles
+
+    def close(self) -> None:
+        self._reel.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _check_open(self) -> None:
+        if not self._reel.close.alive:
+            raise MeshReelError(f"{self._reel.name} has been closed")

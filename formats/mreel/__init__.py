@@ -1,0 +1,1 @@
+"""The `.mreel` container. docs/format.md is its specification."""

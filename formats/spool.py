@@ -1,0 +1,72 @@
+"""Frames in a plain file, so that an animation need not fit in memory."""
+
+from __future__ import annotations
+
+import tempfile
+import weakref
+from typing import BinaryIO
+
+import numpy as np
+
+from .._errors import MeshReelError
+from ..geometry.arrays import Array
+from .atomic import reason
+
+
+class FileFrames:
+    """`Frames` that lie end to end in an open file, from `offset`. It closes the file.
+
+    They are read, not mapped: mapped pages count as the process's memory, and a file that
+    shrinks under a map kills the process.
+    """
+
+    def __init__(
+        self, file: BinaryIO, shape: tuple[int, int, int], offset: int = 0, dtype: str = "<f4"
+    ) -> None:
+        self.shape = shape
+        self._file, self._offset, self._dtype = file, offset, np.dtype(dtype)
+        self.close = weakref.finalize(self, file.close)
+
+    def __getitem__(self, frames: slice) -> Array:
+        start, stop, _ = frames.indices(self.shape[0])
+        values = np.empty((max(0, stop - start), *self.shape[1:]), self._dtype)
+        try:
+            self._file.seek(self._position(start))
+            read = self._file.readinto(values.reshape(-1).view(np.uint8))  # type: ignore[attr-defined]
+        except OSError as error:
+            raise MeshReelError(f"Cannot read {self._file.name}: {reason(error)}") from None
+        if read != values.nbytes:
+            raise MeshReelError(f"{self._file.name} became shorter while it was being read")
+        with np.errstate(over="ignore"):  # becomes infinity, which encoding refuses by name
+            return values.astype(np.float32, copy=False)
+
+    def _position(self, frame: int) -> int:
+        return self._offset + frame * self.shape[1] * self.shape[2] * self._dtype.itemsize
+
+
+class Spool(FileFrames):
+    """`Frames` that grow a frame at a time, in `file` or in a temporary file with no name."""
+
+    def __init__(self, vertices: int, components: int = 3, file: BinaryIO | None = None) -> None:
+        try:
+            file = file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise _cannot_spool(error) from None
+        super().__init__(file, (0, vertices, components))
+
+    def append(self, frames: Array) -> None:
+        """Add one (V, components) frame, or a batch of them."""
+        values = np.ascontiguousarray(frames, "<f4").reshape(-1, *self.shape[1:])
+        pending = values.reshape(-1).view(np.uint8).data
+        try:
+            self._file.seek(self._position(self.shape[0]))
+            while pending:
+                pending = pending[self._file.write(pending) :]
+            self._file.flush()
+        except OSError as error:
+            raise _cannot_spool(error) from None
+        self.shape = (self.shape[0] + len(values), *self.shape[1:])
+
+
+def _cannot_spool(error: OSError) -> MeshReelError:
+    return MeshReelError(f"Cannot hold the frames in the temporary folder: {reason(error)}")
