@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import tempfile
 import weakref
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import numpy as np
 
 from .._errors import MeshReelError
-from ..geometry.arrays import Array
+from .._progress import Progress, silent
+from ..geometry.arrays import Array, Frames, frame_batches
 from .atomic import reason
 
 
@@ -66,6 +67,13 @@ class Spool(FileFrames):
         except OSError as error:
             raise _cannot_spool(error) from None
         self.shape = (self.shape[0] + len(values), *self.shape[1:])
+
+
+def write_frames(file: IO[bytes], frames: Frames, dtype: str, progress: Progress = silent) -> None:
+    """Append `frames` to a buffered file, as `FileFrames` reads them."""
+    for start, batch in frame_batches(frames):
+        file.write(np.ascontiguousarray(batch, dtype).reshape(-1).view(np.uint8).data)
+        progress((start + len(batch)) / frames.shape[0])
 
 
 def _cannot_spool(error: OSError) -> MeshReelError:

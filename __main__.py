@@ -1,0 +1,6 @@
+"""`python -m meshreel` is the `meshreel` command."""
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The `meshreel` command."""

@@ -1,0 +1,88 @@
+"""All that the command prints: results on stdout, notes and progress on stderr."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, TextIO
+
+from .._errors import MeshReelError
+from .._progress import Progress, silent
+from ..formats.text import plain
+
+_CLEAR_LINE = "\r" + " " * 79 + "\r"
+
+
+class UsageError(MeshReelError):
+    """The flags contradict each other, in a way that the parser cannot see."""
+
+
+def say(line: str = "") -> None:
+    _write(sys.stdout, line)
+
+
+def say_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is set left, and the others right. A shorter row's last cell runs on."""
+    count = len(rows[0])
+    widths = [max(len(row[n]) for row in rows if n == 0 or len(row) == count) for n in range(count)]
+    for first, *others in rows:
+        say("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
+
+
+def note(message: str) -> None:
+    with contextlib.suppress(OSError):  # there is nowhere left to complain
+        if sys.stderr.isatty():
+            sys.stderr.write(_CLEAR_LINE)  # of a progress bar, which draws itself again
+        _write(sys.stderr, f"meshreel: {message}")
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar that is drawn only on a terminal, and removed at the end."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    try:
+        from tqdm import tqdm
+    except ImportError:  # Blender does not bundle it
+
+        def percentage(done: float) -> None:
+            print(f"\r{label} {done:4.0%}", end="", file=sys.stderr, flush=True)
+
+        try:
+            yield percentage
+        finally:
+            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+        return
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with tqdm(desc=label, total=1000, leave=False, ncols=79, miniters=0, bar_format=layout) as bar:
+
+        def advance(done: float) -> None:
+            bar.update(max(0, min(int(1000 * done), 1000) - bar.n))
+
+        yield advance
+
+
+def size_text(size: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= 0.9995 * scale:
+            return (
+                f"{size / scale:.3g} {unit}" if size < 999 * scale else f"{size / scale:.0f} {unit}"
+            )
+    return f"{size:.0f} bytes"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
+
+
+def _write(stream: TextIO, line: str) -> None:
+    """A name may hold control characters, or letters that this terminal cannot show."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(plain(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)

@@ -1,0 +1,122 @@
+"""The command's entry point: one parser for all subcommands, and what each ending returns."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+from typing import Any, NoReturn
+
+from .._errors import MeshReelError
+from ..formats.atomic import reason
+from . import console
+
+# Each has `SUMMARY`, `add_flags(parser)` and `run(args)`, and its module's name is its own.
+COMMANDS: tuple[ModuleType, ...] = ()
+
+SUCCESS, FAILURE, USAGE = 0, 1, 2
+INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143  # 128 + the signal, as shells report them
+
+_EPILOG = """\
+examples:
+  meshreel encode cloth.pc2 cloth.mreel --mesh cloth.obj --max-error 0.5mm
+  meshreel decode cloth.mreel "frames/cloth_####.obj"
+  meshreel encode --help
+
+exit codes:
+  0 done, 1 failed or damaged, 2 wrong usage, 130 interrupted, 141 broken pipe, 143 terminated"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    return run(build_parser(), argv)
+
+
+def build_parser(
+    commands: Sequence[ModuleType] = COMMANDS, prog: str = "meshreel"
+) -> argparse.ArgumentParser:
+    parser = Parser(
+        prog=prog,
+        description="Compress mesh animation with a guaranteed error limit.",
+        epilog=_EPILOG,
+    )
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in commands:
+        subparser = subparsers.add_parser(
+            command.__name__.rpartition(".")[2],
+            help=command.SUMMARY,
+            description=command.__doc__,
+            epilog=getattr(command, "EXAMPLES", None),
+        )
+        command.add_flags(subparser)
+        subparser.set_defaults(run=command.run)
+    return parser
+
+
+def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
+    """Parse `argv`, call `args.run(args)`, and turn every expected ending into an exit code."""
+    try:
+        with _sigterm_as_exit():
+            try:
+                args = parser.parse_args(argv)
+                args.run(args)
+            finally:
+                sys.stdout.flush()
+    except SystemExit as stop:  # --help, wrong usage, or SIGTERM
+        return int(stop.code or SUCCESS)
+    except KeyboardInterrupt:
+        console.note("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return BROKEN_PIPE
+    except console.UsageError as error:
+        console.note(f"error: {error}")
+        return USAGE
+    except MeshReelError as error:
+        console.note(f"error: {error}")
+        return FAILURE
+    except MemoryError:
+        console.note("error: There is not enough memory")
+        return FAILURE
+    except OSError as error:  # files name themselves above, so this is the output: a full disk
+        console.note(f"error: Cannot use {error.filename or 'the output'}: {reason(error)}")
+        _discard_output()
+        return FAILURE
+    return SUCCESS
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports wrong usage in one line, and takes no abbreviations, which new flags would break."""
+
+    def __init__(self, **settings: Any) -> None:
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(**settings, formatter_class=layout, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        console.note(f"error: {message} (see {self.prog} --help)")
+        raise SystemExit(USAGE)
+
+
+@contextlib.contextmanager
+def _sigterm_as_exit() -> Iterator[None]:
+    """Render farms stop a job with SIGTERM; unwinding removes the half-written file."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if previous is None else previous)
+
+
+def _discard_output() -> None:
+    """Python flushes stdout again as it exits, and would print a traceback if that failed."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

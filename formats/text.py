@@ -1,0 +1,35 @@
+"""Text that comes from other people's files."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Callable
+
+# Tells the user of something that is not a failure, such as a gap in a sequence.
+Notify = Callable[[str], None]
+
+_WIDE_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def ignore(message: str) -> None:
+    """The `Notify` for when nobody listens."""
+
+
+def plain(text: str) -> str:
+    """One line in which nothing can steer a terminal: control characters become escapes."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def as_utf8(data: bytes) -> bytes:
+    """Drop a byte-order mark, and convert what it marks as UTF-16 or UTF-32."""
+    for encoding, marks in _WIDE_MARKS.items():
+        if data.startswith(marks):
+            return data.decode(encoding, "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def with_unix_lines(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
