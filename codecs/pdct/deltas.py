@@ -1,0 +1,90 @@
+"""The closed loop from frame to frame: deltas, zeroing and quantisation (sections 4.3 to 4.6).
+
+The DCT is linear, so the spectrum of a frame's deltas is the change in its spectrum. The loop
+therefore runs on spectra, where the decoder's state is a sum of whole numbers: it cannot drift,
+whatever a machine's FFT does to the last bits. A row holds the seeds' tracks, then the spectra.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.arrays import Array, places_in_runs
+from .partition import Partition
+
+# Magnitudes round up from here. Above a half, it zeroes the coefficients that would cost more
+# bits than the error they remove is worth, by one threshold for all clusters.
+_ROUND_UP_FROM = 0.64
+_FORGETTING = 0.875  # of a forecast's past misses, per frame
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The paper's zeroing: only the largest `share` of each cluster's deltas is kept. 0 is off."""
+
+    partition: Partition
+    share: float
+
+    def discarded(self, deltas: Array) -> Array:
+        """The columns of a row that must not change."""
+        if self.share in (0, 1):
+            return np.zeros(0, np.intp)
+        first = 3 * self.partition.seeds.size
+        clusters, surplus = self._ranks
+        return first + np.lexsort((-np.abs(deltas[first:]), clusters))[surplus]
+
+    @cached_property
+    def _ranks(self) -> tuple[Array, Array]:
+        sizes = 3 * self.partition.sizes
+        clusters = np.repeat(np.arange(len(sizes), dtype=np.int16), sizes)
+        return clusters, places_in_runs(sizes) >= np.ceil(self.share * sizes)[clusters]
+
+
+def encode(wanted: Array, selection: Selection) -> tuple[Array, Array]:
+    """Follow (F, columns) values in steps. Returns the residuals, and what they decode to."""
+    residuals, states = np.empty_like(wanted), np.empty_like(wanted)
+    loop = _Loop(wanted.shape[1])
+    for frame, row in enumerate(wanted):
+        deltas = row - loop.state
+        surprise = deltas - loop.expected
+        residual = np.trunc(surprise + np.copysign(1 - _ROUND_UP_FROM, surprise))
+        discarded = selection.discarded(deltas)
+        residual[discarded] = -loop.expected[discarded]
+        residuals[frame], states[frame] = residual, loop.advance(residual)
+    return residuals, states
+
+
+def decode(residuals: Array) -> Array:
+    """Turn (F, columns) residuals into states, in place."""
+    loop = _Loop(residuals.shape[1])
+    for row in residuals:
+        row[:] = loop.advance(row)
+    return residuals
+
+
+class _Loop:
+    """The decoder's state, and the delta that it expects next in each column.
+
+    The paper expects none. Here a column expects none, the last one again, or the last two
+    continued, whichever has missed least of late; that takes no side information.
+    """
+
+    def __init__(self, columns: int) -> None:
+        self.state, self.expected = np.zeros((2, columns))
+        self._guesses = np.zeros((3, columns), np.float32)
+        self._misses = np.zeros((3, columns), np.float32)
+
+    def advance(self, residual: Array) -> Array:
+        delta = self.expected + residual
+        self.state += delta
+        guesses, misses, latest = self._guesses, self._misses, delta.astype(np.float32)
+        misses *= np.float32(_FORGETTING)
+        misses += np.abs(guesses - latest) + np.float32(0.125)
+        guesses[2] = 2 * latest - guesses[1]
+        guesses[1] = latest
+        moving = np.where(misses[2] < misses[1], guesses[2], latest)
+        self.expected = moving * (np.minimum(misses[1], misses[2]) < misses[0])
+        return self.state
