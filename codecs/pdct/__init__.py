@@ -7,6 +7,7 @@ with its own I-frame and clusters.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,16 +17,23 @@ import numpy as np
 from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..options import option
-from ..protocol import FINEST_STEP, Clip, Codec, Decoded, Effort, Encoder, Packet, Shape
+from ..protocol import FINEST_STEP, Clip, Codec, Decoded, Effort, Encoder, Packet, Shape, Trial
 from ..shared import rows, static_mesh
 from ..shared.entropy import EntropyReader, EntropyWriter, IntegerModel
 from ..shared.packing import Packer, Unpacker
 from . import deltas, seeds, spectra
-from .clustering import cluster
+from .clustering import cluster, usual_count
 from .partition import MAX_CLUSTERS, Partition, decode_partition, encode_partition
 
 # Of the step. The I-frame's rounding is white noise in every later spectrum, so it must be small.
 _I_FRAME_GRID = 0.25
+# The cluster counts that an effort tries, as multiples of the usual one.
+_CLUSTER_FACTORS: dict[Effort, tuple[float, ...]] = {
+    "fast": (1,),
+    "normal": (1,),
+    "best": (1 / 64, 1 / 8, 1 / 2, 1, 2),
+}
+_SIZE_PER_ERROR = 0.5  # halving the error multiplies the size by about 2 to this power
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,28 @@ class Options:
 
 
 def prepare(clip: Clip, options: Options, effort: Effort) -> Encoder:
-    partition = cluster(clip, options.clusters, effort)
+    usual = usual_count(clip.shape.vertices)
+    counts = {math.ceil(usual * factor) for factor in _CLUSTER_FACTORS[effort]}
+    encoders = [
+        _encoder(clip, cluster(clip, count, effort), options)
+        for count in ([options.clusters] if options.clusters else sorted(counts))
+    ]
+
+    def encode(step: float) -> Trial:
+        if len(encoders) > 1:  # the first step is near enough to the last to choose for all
+            encoders[:] = [min(encoders, key=lambda encoder: _cost(encoder(step), clip))]
+        return encoders[0](step)
+
+    return encode
+
+
+def _cost(trial: Trial, clip: Clip) -> float:
+    """The size, adjusted to a common error."""
+    error = float(np.linalg.norm(trial.positions - clip.positions))
+    return len(trial.packets[0].data) * (error + FINEST_STEP) ** _SIZE_PER_ERROR
+
+
+def _encoder(clip: Clip, partition: Partition, options: Options) -> Encoder:
     partition_data = encode_partition(partition, clip.shape)
     traversal = static_mesh.traverse(clip.triangles, clip.shape.vertices)
     leverage = seeds.leverage(clip.positions, partition)
@@ -165,6 +194,6 @@ CODEC = Codec(
     options=Options,
     prepare=prepare,
     decode=decode,
-    step_per_rms=2.0,
+    step_per_rms=2.4,
     step_per_limit=1.0,
 )

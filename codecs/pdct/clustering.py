@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...geometry.arrays import Array
@@ -13,13 +15,17 @@ from .partition import Partition
 _FRAME_PAIRS: dict[Effort, int] = {"fast": 32, "normal": 128, "best": 512}  # judged, at most
 _BATCH = 1 << 17  # vertices × frame pairs at a time
 _SIGNATURE = 8  # numbers that describe a vertex's motion, for ordering
-_VERTICES_PER_CLUSTER, _MOST_AUTOMATIC = 150, 64
+_CLUSTERS_PER_ROOT = 0.7  # of the number of vertices
+
+
+def usual_count(vertices: int) -> int:
+    """The number of clusters at which better prediction usually stops paying for more seeds."""
+    return math.ceil(_CLUSTERS_PER_ROOT * math.sqrt(vertices))
 
 
 def cluster(clip: Clip, count: int, effort: Effort) -> Partition:
-    """Choose `count` seed triangles (0: as suits the mesh), and give each vertex to one."""
+    """Choose `count` seed triangles, or as many as fit, and give each vertex to one."""
     frames, vertices, _ = clip.positions.shape
-    count = count or min(-(-vertices // _VERTICES_PER_CLUSTER), _MOST_AUTOMATIC)
     triangles = seeds.choose_seeds(clip.positions, clip.triangles, count)
 
     later = np.unique(np.linspace(min(1, frames - 1), frames - 1, _FRAME_PAIRS[effort]).astype(int))

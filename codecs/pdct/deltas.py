@@ -17,7 +17,7 @@ from .partition import Partition
 
 # Magnitudes round up from here. Above a half, it zeroes the coefficients that would cost more
 # bits than the error they remove is worth, by one threshold for all clusters.
-_ROUND_UP_FROM = 0.64
+_ROUND_UP_FROM = 0.7
 _FORGETTING = 0.875  # of a forecast's past misses, per frame
 
 

@@ -18,7 +18,7 @@ Neighbourhood = Callable[[Array], Array]
 _LEVELS = 18  # of each magnitude
 _UNIT = 256  # a magnitude of 1, in the running means' fixed point
 _LOUDEST = 1 << 14  # larger magnitudes count as this
-_OWN_MEMORY, _SHARED_MEMORY = 2, 1  # a new row weighs 2**-this in a running mean
+_OWN_MEMORY, _SHARED_MEMORY = 3, 1  # a new row weighs 2**-this in a running mean
 _TOKEN_BOUNDS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 1024])
 _PRIOR_WEIGHT = 256
 
