@@ -111,6 +111,13 @@ class Trial(Protocol):
         """(F, V, 3): what decoding the packets gives for the clip's vertices."""
 
 
+class EmbeddedTrial(Trial, Protocol):
+    """What the encoder of a codec with `trim` returns."""
+
+    def cut(self, size: int) -> Trial:
+        """The trial whose packets are these, trimmed to `size`."""
+
+
 class Encoded(NamedTuple):
     """The plain `Trial`, for an encoder that has both at hand."""
 

@@ -7,13 +7,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
+from ..._errors import MeshReelError
 from ..._progress import Progress, silent
 from ...geometry.arrays import Array, squared_lengths
-from ..protocol import Clip, Codec, Effort, Packet, Shape, Trial
+from ..protocol import Clip, Codec, Effort, EmbeddedTrial, Packet, Shape, Trial
 from ..registry import codec_named
 from ..shared.entropy import EntropyWriter
 from . import correction, rate_control, seams
@@ -86,6 +87,10 @@ def encode_block(task: BlockTask, progress: Progress = silent) -> EncodedBlock:
 
     found = _search(task, codec, placement, attempt)
     if codec.remeshes and codec.remeshes(task.options):
+        if task.goal.kind == "squared_error" and found.squared_error > task.goal.value:
+            raise MeshReelError(
+                "The remeshed surface cannot reach this KG error; allow more, or use a finer grid"
+            )
         return found.result()
     if task.goal.kind != "limit":
         return _verified(task, found.block)
@@ -126,12 +131,19 @@ def _search(
     trial = attempt(step := rate_control.usable_step(step / 4))
     while trial.size < budget and step > rate_control.usable_step(0):
         trial = attempt(step := rate_control.usable_step(step / 8))
-    for _ in range(4):  # seams grow as the stream shrinks
-        if trial.size > budget:
-            data = sum(len(packet.data) for packet in trial.trial.packets)
-            packets = codec.trim(trial.trial.packets, max(0, int(budget) - (trial.size - data)))
-            trial = _Attempt(task, codec, placement, _Decoding(codec, packets, task.shape))
-    return trial
+    return trial if trial.size <= budget else _cut_to_size(trial, int(budget))
+
+
+def _cut_to_size(whole: _Attempt, budget: int) -> _Attempt:
+    """Overheads and seams change with the cut, so it takes a few to land on the budget."""
+    cuts, size = [], sum(len(packet.data) for packet in whole.trial.packets) + budget - whole.size
+    for slack in (0, 0, 0, 8, 64):
+        cut = replace(whole, trial=cast(EmbeddedTrial, whole.trial).cut(max(0, size - slack)))
+        cuts.append(cut)
+        if cut.size == budget or (slack and cut.size < budget):
+            break
+        size += budget - cut.size
+    return min(cuts, key=lambda cut: (cut.size > budget, abs(cut.size - budget)))
 
 
 def _encode_exactly(task: BlockTask, codec: Codec[Any]) -> EncodedBlock:
