@@ -77,7 +77,12 @@ class IntegerModel:
         self, contexts: int = 1, *, prior: Array | None = None, memory: int = 8192
     ) -> None:
         self.tokens = SymbolModel(TOKENS, contexts, prior=prior, memory=memory)
-        self.escapes = SymbolModel(_ESCAPE_LENGTHS, contexts, memory=memory)
+        self.escapes = escape_model(contexts, memory)
+
+
+def escape_model(contexts: int = 1, memory: int = 8192) -> SymbolModel:
+    """A model of the bit lengths of magnitudes too large for a token."""
+    return SymbolModel(_ESCAPE_LENGTHS, contexts, memory=memory)
 
 
 class EntropyWriter:
@@ -112,25 +117,28 @@ class EntropyWriter:
     def finish(self) -> bytes:
         return bytes(self._coder.get_compressed().astype("<u4").tobytes())
 
-    def _magnitudes(
-        self, model: IntegerModel, values: Array, contexts: Array | int, signed: bool
+    def remainders(
+        self, escapes: SymbolModel, values: Array, contexts: Array | int = 0, signed: bool = True
     ) -> None:
-        contexts, values = _flat(contexts, values.shape), values.reshape(-1)
+        """What the `tokens_of` these values leave open, for a caller that codes tokens itself."""
         nonzero = np.flatnonzero(values != 0)
-        values = values[nonzero].astype(np.int64)
+        shape, values = values.shape, values.reshape(-1)[nonzero].astype(np.int64)
         magnitudes = np.abs(values)
         kinds = _TOKEN_OF.take(magnitudes, mode="clip")
-        tokens = np.zeros(len(contexts), np.int32)
-        tokens[nonzero] = kinds
-        self.symbols(model.tokens, tokens, contexts)
-
         widths, offsets = _TOKEN_BITS[kinds], magnitudes - _TOKEN_BASES[kinds]
         escaped = np.flatnonzero(kinds == _ESCAPE)
         if len(escaped):
             widths[escaped] = bit_lengths(magnitudes[escaped]) - 1
             offsets[escaped] = magnitudes[escaped]
-            self.symbols(model.escapes, widths[escaped] - _ESCAPE_BITS, contexts[nonzero[escaped]])
+            contexts = _flat(contexts, shape)[nonzero[escaped]]
+            self.symbols(escapes, widths[escaped] - _ESCAPE_BITS, contexts)
         self.bits(offsets << 1 | (values < 0) if signed else offsets, widths + signed)
+
+    def _magnitudes(
+        self, model: IntegerModel, values: Array, contexts: Array | int, signed: bool
+    ) -> None:
+        self.symbols(model.tokens, tokens_of(values), contexts)
+        self.remainders(model.escapes, values, contexts, signed)
 
 
 class EntropyReader:
@@ -167,26 +175,38 @@ class EntropyReader:
             values[chosen] |= self._decode(_UNIFORM, sizes).astype(np.int64) << shift
         return values.reshape(widths.shape)
 
-    def _magnitudes(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
-        flat = contexts.reshape(-1)
-        tokens = self.symbols(model.tokens, flat)
+    def remainders(
+        self, escapes: SymbolModel, tokens: Array, contexts: Array | int = 0, signed: bool = True
+    ) -> Array:
+        """The values that `tokens` stand for."""
         nonzero = np.flatnonzero(tokens != 0)
-        kinds = tokens[nonzero]
+        kinds = tokens.reshape(-1)[nonzero].astype(np.intp)
         widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds].astype(np.int64)
         escaped = np.flatnonzero(kinds == _ESCAPE)
         if len(escaped):
-            widths[escaped] = self.symbols(model.escapes, flat[nonzero[escaped]]) + _ESCAPE_BITS
+            contexts = _flat(contexts, tokens.shape)[nonzero[escaped]]
+            widths[escaped] = self.symbols(escapes, contexts) + _ESCAPE_BITS
             bases[escaped] = np.int64(1) << widths[escaped]
         raw = self.bits(widths + signed)
-        values = np.zeros(len(flat), np.int64)
+        values = np.zeros(tokens.size, np.int64)
         values[nonzero] = (bases + (raw >> 1)) * (1 - 2 * (raw & 1)) if signed else bases + raw
-        return values.reshape(contexts.shape)
+        return values.reshape(tokens.shape)
+
+    def _magnitudes(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
+        return self.remainders(
+            model.escapes, self.symbols(model.tokens, contexts), contexts, signed
+        )
 
     def _decode(self, family: Any, parameters: Array) -> Array:
         try:
             return np.asarray(self._coder.decode(family, parameters))
         except AssertionError:  # constriction's way to say that no symbol fits
             raise DamagedError("a range-coded stream is invalid") from None
+
+
+def tokens_of(values: Array) -> Array:
+    """Each integer's token: its magnitude up to 5, then roughly its logarithm."""
+    return _TOKEN_OF.take(np.abs(values.astype(np.int64, copy=False)), mode="clip")
 
 
 def bit_lengths(magnitudes: Array) -> Array:

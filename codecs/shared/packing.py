@@ -52,11 +52,11 @@ class Packer:
     def text(self, text: str) -> Packer:
         return self.blob(text.encode("utf-8", "replace"))
 
-    def table(self, values: Array, dtype: npt.DTypeLike) -> Packer:
+    def table(self, values: Array, dtype: npt.DTypeLike, quickly: bool = False) -> Packer:
         """An array whose shape the reader knows: all first bytes, all second bytes, ..., zstd."""
         stored = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<")).reshape(-1)
         planes = stored.view(np.uint8).reshape(-1, stored.itemsize).T.tobytes()
-        level = 19 if len(planes) <= _SMALL_TABLE else 9
+        level = 1 if quickly else 19 if len(planes) <= _SMALL_TABLE else 9
         return self.blob(zstandard.ZstdCompressor(level=level).compress(planes) if planes else b"")
 
     def finish(self) -> bytes:

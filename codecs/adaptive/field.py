@@ -1,0 +1,129 @@
+"""Entropy coding of a field: integers with a row for each component and a column for each site.
+
+Sites are vertices for the residuals, and wavelet coefficients for the basis. A value is expected
+to be as large as its neighbours' in the same row, corrected by how its site has compared with
+those neighbours in earlier rows.
+
+Rows go four at a time, and each layer of sites runs one step behind the layer before it. So
+a step codes a batch from every layer at once, and there are few steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...geometry.arrays import Array
+from ..shared.entropy import TOKENS, WEIGHT, EntropyReader, EntropyWriter, SymbolModel, tokens_of
+
+NEIGHBOURS = 8  # at most; the sum of their tokens must fit a byte
+_WIDTH = 4  # rows in a group, whose tokens make one uint32
+
+_BLUR = np.float32(0.375)  # share of the neighbours' other rows in the group
+_OWN = np.float32(0.25)  # share of the site's own earlier rows
+_MEMORY = np.float32(0.625)  # of those, from group to group
+_QUIET = np.float32(1 / 64)  # keeps the ratio of two silences near 1
+_LONELY = np.float32(8)  # the token to expect where nothing is known
+
+# A context is the expected token's float32 exponent and two bits of its mantissa.
+_CONTEXTS, _FIRST_CONTEXT, _CONTEXT_SHIFT = 44, (127 - 7) * 4, 21
+_PRIOR_STRENGTH = 12  # observations
+
+# Takes a batch's groups, which of their tokens exist, and those ones' contexts; returns them.
+_Code = Callable[[Array, Array | slice, Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """`layers` is (S,), from 0 and never falling. `neighbours` is (N, S): earlier sites, or -1.
+
+    Site s has values in its first `lengths[s]` rows, and zeros below them.
+    """
+
+    layers: Array
+    neighbours: Array
+    lengths: Array
+
+
+def write_tokens(writer: EntropyWriter, values: Array, sites: Sites) -> None:
+    """Code the tokens of (rows, S) values."""
+    rows, count = values.shape
+    tokens = np.zeros((-(-rows // _WIDTH) * _WIDTH, count), np.uint8)
+    tokens[:rows] = tokens_of(values)
+    groups = np.ascontiguousarray(tokens.reshape(-1, _WIDTH, count).transpose(0, 2, 1))
+    model = _model()
+
+    def write(places: Array, coded: Array | slice, contexts: Array) -> Array:
+        symbols = groups.reshape(-1, _WIDTH).take(places, axis=0).T.reshape(-1)[coded]
+        writer.symbols(model, symbols, contexts)
+        return symbols
+
+    _sweep(write, rows, sites)
+
+
+def read_tokens(reader: EntropyReader, rows: int, sites: Sites) -> Array:
+    """(rows, S) uint8."""
+    model = _model()
+    return _sweep(lambda places, coded, contexts: reader.symbols(model, contexts), rows, sites)
+
+
+def _sweep(code: _Code, rows: int, sites: Sites) -> Array:
+    layers, count = sites.layers, len(sites.layers)
+    groups, last_layer = -(-rows // _WIDTH), int(layers[-1])
+    # Group g of site s is word g * (S + 1) + s. The spare site stays zero, for absent neighbours.
+    stride = count + 1
+    tokens = np.zeros((groups * stride, _WIDTH), np.uint8)
+    words = tokens.view(np.uint32).reshape(-1)
+    present = (sites.neighbours >= 0).sum(axis=0)
+    nearby = np.where(sites.neighbours >= 0, sites.neighbours, count) - layers * stride
+    shares = 1 / np.maximum(present, 1).astype(np.float32)
+    lonely = np.where(present == 0, _LONELY, np.float32(0))
+    own, theirs = np.zeros((2, count), np.float32)
+    starts = np.searchsorted(layers, np.arange(last_layer + 2)).tolist()
+
+    for step in range(groups + last_layer if groups else 0):
+        active = slice(starts[max(0, step - groups + 1)], starts[min(step, last_layer) + 1])
+        group = step - layers[active]
+        sums = words.take(nearby[:, active] + step * stride).sum(axis=0, dtype=np.uint32)
+        around = np.ascontiguousarray(sums.view(np.uint8).reshape(-1, _WIDTH).T, np.float32)
+        around *= shares[active]
+        around += np.where(group == 0, lonely[active], own[active] * (present[active] == 0))
+        level = _mean(around)
+        fresh = group == 0
+        own[active][fresh] = theirs[active][fresh] = level[fresh]
+        contexts = _contexts(around, level, own[active], theirs[active])
+
+        exists = np.arange(_WIDTH)[:, None] < sites.lengths[active] - group * _WIDTH
+        coded = slice(None) if exists.all() else np.flatnonzero(exists)
+        numbers = np.arange(active.start, active.stop)
+        batch = np.zeros(contexts.shape, np.uint8)
+        batch.reshape(-1)[coded] = code(group * count + numbers, coded, contexts.reshape(-1)[coded])
+        words[group * stride + numbers] = np.ascontiguousarray(batch.T).view(np.uint32)[:, 0]
+        own[active] = _MEMORY * own[active] + (1 - _MEMORY) * _mean(batch.astype(np.float32))
+        theirs[active] = _MEMORY * theirs[active] + (1 - _MEMORY) * level
+    by_row = tokens.reshape(groups, stride, _WIDTH)[:, :count].transpose(0, 2, 1)
+    return by_row.reshape(-1, count)[:rows]
+
+
+def _contexts(around: Array, level: Array, own: Array, theirs: Array) -> Array:
+    """From (4, n) mean tokens of neighbours, and (n,) means and histories. All float32."""
+    root = np.sqrt((own + _QUIET) / (theirs + _QUIET))
+    gain = root * np.sqrt(root) * (1 - _OWN)
+    expected = around * (gain * (1 - _BLUR)) + (gain * (_BLUR * level + _QUIET) + _OWN * own)
+    contexts = (expected.view(np.int32) >> _CONTEXT_SHIFT) - _FIRST_CONTEXT
+    return np.minimum(np.maximum(contexts, 0), _CONTEXTS - 1)
+
+
+def _mean(group: Array) -> Array:
+    return (group[0] + group[1] + group[2] + group[3]) * np.float32(1 / _WIDTH)
+
+
+def _model() -> SymbolModel:
+    """Each context starts as a geometric distribution with the token it expects as its mean."""
+    bits = (np.arange(_CONTEXTS, dtype=np.int32) + _FIRST_CONTEXT) << _CONTEXT_SHIFT
+    means = bits.view(np.float32).astype(np.float64)[:, None]
+    factors = np.repeat(means / (1 + means), TOKENS, axis=1)
+    factors[:, :1] = _PRIOR_STRENGTH * WEIGHT / (1 + means)
+    return SymbolModel(TOKENS, _CONTEXTS, prior=np.ceil(np.cumprod(factors, axis=1)))
