@@ -126,5 +126,5 @@ CODEC = Codec(
     prepare=prepare,
     decode=decode,
     step_per_rms=2.0,
-    step_per_limit=0.7,
+    step_per_limit=0.9,
 )

@@ -195,5 +195,5 @@ CODEC = Codec(
     prepare=prepare,
     decode=decode,
     step_per_rms=2.4,
-    step_per_limit=1.0,
+    step_per_limit=1.1,
 )

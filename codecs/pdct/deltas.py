@@ -44,8 +44,8 @@ class Selection:
 
 
 def encode(wanted: Array, selection: Selection) -> tuple[Array, Array]:
-    """Follow (F, columns) values in steps. Returns the residuals, and what they decode to."""
-    residuals, states = np.empty_like(wanted), np.empty_like(wanted)
+    """Follow (F, columns) values in steps. Returns residuals, and in `wanted` their decoding."""
+    residuals = np.empty_like(wanted)
     loop = _Loop(wanted.shape[1])
     for frame, row in enumerate(wanted):
         deltas = row - loop.state
@@ -53,8 +53,8 @@ def encode(wanted: Array, selection: Selection) -> tuple[Array, Array]:
         residual = np.trunc(surprise + np.copysign(1 - _ROUND_UP_FROM, surprise))
         discarded = selection.discarded(deltas)
         residual[discarded] = -loop.expected[discarded]
-        residuals[frame], states[frame] = residual, loop.advance(residual)
-    return residuals, states
+        residuals[frame], row[:] = residual, loop.advance(residual)
+    return residuals, wanted
 
 
 def decode(residuals: Array) -> Array:

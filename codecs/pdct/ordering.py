@@ -13,7 +13,7 @@ from ...geometry.arrays import Array
 
 _CANDIDATES = 8  # nearest ends that an end considers in a round
 _ROUNDS = 40  # fragments still apart after these are laid end to end
-_TIE_BREAK = 1e-7  # vertices that move alike follow their numbers
+_TIE_BREAK = 1e-9  # vertices that are alike in all else follow their numbers
 
 
 def smooth_order(signatures: Array, labels: Array) -> Array:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...geometry.arrays import Array
+from ...geometry.arrays import Array, inverse_permutation
 from .partition import Partition
 from .seeds import LocalFrames
 
@@ -39,10 +39,13 @@ def synthesise(
     """(F, V, 3) float32 positions from spectra in steps. The seeds' are left at zero."""
     from scipy.fft import idct
 
-    positions = np.zeros((len(spectra), *i_frame.shape), np.float32)
+    ordered = np.zeros((len(spectra), i_frame.size), np.float32)
     for number, members, columns in partition.clusters():
         spectrum = (spectra[:, columns] * step).reshape(len(spectra), -1, 3)
         local = idct(spectrum, axis=1, norm="ortho", overwrite_x=True)
         local += to_local(i_frame[None, members], frames, number)
-        positions[:, members] = local @ frames.axes[:, number] + frames.origins[:, number, None]
-    return positions
+        points = local @ frames.axes[:, number]
+        points += frames.origins[:, number, None]
+        ordered[:, columns] = points.reshape(len(spectra), -1)
+    places = inverse_permutation(np.append(partition.order, np.unique(partition.seeds)))
+    return ordered.reshape(len(spectra), -1, 3).take(places, axis=1)
