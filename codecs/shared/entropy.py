@@ -29,6 +29,7 @@ _WORD_BITS = 16  # raw bits go through the coder in words of at most this many
 _TOKEN_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256])
 _TOKEN_BITS = np.array([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 4, 4, 6, 7, 0])
 TOKENS = len(_TOKEN_BASES)
+_FIRST_WITH_BITS = 6  # both a token and a magnitude
 _ESCAPE, _ESCAPE_BITS = TOKENS - 1, 8
 _TOKEN_OF = (np.searchsorted(_TOKEN_BASES, np.arange(257), "right") - 1).astype(np.int32)
 _ESCAPE_LENGTHS = 40
@@ -123,16 +124,26 @@ class EntropyWriter:
         """What the `tokens_of` these values leave open, for a caller that codes tokens itself."""
         nonzero = np.flatnonzero(values != 0)
         shape, values = values.shape, values.reshape(-1)[nonzero].astype(np.int64)
-        magnitudes = np.abs(values)
+        if signed:
+            self._signs(values < 0)
+        large = np.flatnonzero(np.abs(values) >= _FIRST_WITH_BITS)
+        if len(large) == 0:
+            return
+        magnitudes = np.abs(values[large])
         kinds = _TOKEN_OF.take(magnitudes, mode="clip")
         widths, offsets = _TOKEN_BITS[kinds], magnitudes - _TOKEN_BASES[kinds]
         escaped = np.flatnonzero(kinds == _ESCAPE)
         if len(escaped):
             widths[escaped] = bit_lengths(magnitudes[escaped]) - 1
             offsets[escaped] = magnitudes[escaped]
-            contexts = _flat(contexts, shape)[nonzero[escaped]]
+            contexts = _flat(contexts, shape)[nonzero[large[escaped]]]
             self.symbols(escapes, widths[escaped] - _ESCAPE_BITS, contexts)
-        self.bits(offsets << 1 | (values < 0) if signed else offsets, widths + signed)
+        self.bits(offsets, widths)
+
+    def _signs(self, negative: Array) -> None:
+        sizes = _sign_words(len(negative))
+        packed = np.packbits(negative, bitorder="little").tobytes().ljust(2 * len(sizes), b"\0")
+        self._coder.encode(np.frombuffer(packed, "<u2").astype(np.int32), _UNIFORM, sizes)
 
     def _magnitudes(
         self, model: IntegerModel, values: Array, contexts: Array | int, signed: bool
@@ -180,17 +191,25 @@ class EntropyReader:
     ) -> Array:
         """The values that `tokens` stand for."""
         nonzero = np.flatnonzero(tokens != 0)
-        kinds = tokens.reshape(-1)[nonzero].astype(np.intp)
-        widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds].astype(np.int64)
-        escaped = np.flatnonzero(kinds == _ESCAPE)
-        if len(escaped):
-            contexts = _flat(contexts, tokens.shape)[nonzero[escaped]]
-            widths[escaped] = self.symbols(escapes, contexts) + _ESCAPE_BITS
-            bases[escaped] = np.int64(1) << widths[escaped]
-        raw = self.bits(widths + signed)
+        found = tokens.reshape(-1)[nonzero].astype(np.int64)
+        negative = self._signs(len(found)) if signed else None
+        large = np.flatnonzero(found >= _FIRST_WITH_BITS)
+        if len(large):
+            kinds = found[large]
+            widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds].astype(np.int64)
+            escaped = np.flatnonzero(kinds == _ESCAPE)
+            if len(escaped):
+                contexts = _flat(contexts, tokens.shape)[nonzero[large[escaped]]]
+                widths[escaped] = self.symbols(escapes, contexts) + _ESCAPE_BITS
+                bases[escaped] = np.int64(1) << widths[escaped]
+            found[large] = bases + self.bits(widths)
         values = np.zeros(tokens.size, np.int64)
-        values[nonzero] = (bases + (raw >> 1)) * (1 - 2 * (raw & 1)) if signed else bases + raw
+        values[nonzero] = found if negative is None else found * (1 - 2 * negative.view(np.int8))
         return values.reshape(tokens.shape)
+
+    def _signs(self, count: int) -> Array:
+        words = self._decode(_UNIFORM, _sign_words(count)).astype("<u2")
+        return np.unpackbits(words.view(np.uint8), count=count, bitorder="little")
 
     def _magnitudes(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
         return self.remainders(
@@ -230,3 +249,10 @@ def _words(widths: Array, shift: int) -> tuple[Array, Array]:
     """The values that have bits from `shift` up, and the range of each one's next word."""
     chosen = np.flatnonzero(widths > shift)
     return chosen, (1 << np.minimum(widths[chosen] - shift, _WORD_BITS)).astype(np.int32)
+
+
+def _sign_words(count: int) -> Array:
+    """The range of each word that holds `count` signs; the last has what is left over."""
+    sizes = np.full(-(-count // _WORD_BITS), 1 << _WORD_BITS, np.int32)
+    sizes[-1:] >>= -count % _WORD_BITS
+    return sizes
