@@ -1,0 +1,51 @@
+"""The vertex indices of a mesh's corners, in their order.
+
+Two methods compete. `copies` wins on meshes that a program laid out, such as grids and
+subdivided surfaces, and `lanes` on scans, decimated meshes and those modelled by hand.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..protocol import Effort
+from ..shared.packing import Packer, Unpacker
+from . import copies, lanes
+
+_COPIES, _LANES = range(2)
+_NEARLY_FREE = 0.5  # bits a corner, below which trying lanes is not worth its time
+_ESTIMATE_SLACK = 1.4  # how far the quick estimate of `copies` may lie above its real size
+
+
+def pack_corners(corners: Array, sizes: Array, vertex_count: int, effort: Effort) -> bytes:
+    """Code the corners of polygons with `sizes` corners each. A loose edge has size 2."""
+    if not len(corners):
+        return b""
+    corners = corners.astype(np.int64)
+    plan = copies.plan(corners)
+    candidates = []
+    if 8 * plan.estimated_bytes > _NEARLY_FREE * len(corners):
+        length = lanes.lane_length(len(corners), effort)
+        stream = lanes.encode(corners, sizes, vertex_count, length)
+        if lanes.is_plausible(stream, len(corners)):
+            candidates.append(Packer().count(_LANES, length).blob(stream).finish())
+    if not candidates or plan.estimated_bytes < _ESTIMATE_SLACK * len(candidates[0]):
+        candidates.append(Packer().count(_COPIES).raw(copies.encode(corners, plan)).finish())
+    return min(candidates, key=len)
+
+
+def unpack_corners(fields: Unpacker, sizes: Array, vertex_count: int) -> Array:
+    """The (sum of `sizes`,) int32 corners that `pack_corners` coded."""
+    count = int(sizes.sum(dtype=np.int64))
+    if not count:
+        return np.zeros(0, np.int32)
+    if fields.count(_LANES) == _LANES:
+        length, stream = fields.count(lanes.LONGEST_LANE), fields.blob()
+        require_intact(length and lanes.is_plausible(stream, count), "the faces are cut short")
+        corners = lanes.decode(stream, sizes, vertex_count, length)
+    else:
+        corners = copies.decode(fields, count)
+    require_intact(corners.min() >= 0 and corners.max() < vertex_count, "a corner has no vertex")
+    return corners.astype(np.int32)

@@ -1,0 +1,102 @@
+"""Corners as copies of recent corners, give or take one.
+
+Where a program numbered the mesh, the pattern of these copies repeats from patch to patch even
+though the indices do not, and zstd finds the repeats. The other corners are literals.
+"""
+
+from __future__ import annotations
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..shared.chains import sums_along_chains
+from ..shared.folding import fold, unfold
+from ..shared.packing import Packer, Unpacker
+
+_OFFSETS = np.array([0, 1, -1])
+_WINDOWS = (0, 28, 85, 600)  # how far back copies may reach; 85 still fits a token in a byte
+_LAGS = (1, 2, 3, 4, 9)  # how far back a literal finds the literal that it is coded against
+_LONGEST_LAG = 255
+_SAMPLE = 1 << 14  # corners on which the window and the lag are chosen
+
+
+class Plan(NamedTuple):
+    estimated_bytes: float
+    window: int
+    lag: int
+
+
+def plan(corners: Array) -> Plan:
+    """Choose the window and the lag on a sample, with a quick compressor in zstd's place."""
+    start = max(0, len(corners) - _SAMPLE) // 2
+    sample = corners[start : start + _SAMPLE]
+    nearest, plans = _nearest_copies(sample), []
+    for window in _WINDOWS:
+        tokens = _within(nearest, window)
+        token_bytes, literals = _quick_size(tokens) if window else 0, sample[tokens == 0]
+        for lag in _LAGS if window else _LAGS[:1]:
+            size = token_bytes + _quick_size(_differences(literals, lag))
+            plans.append(Plan(size * len(corners) / len(sample), window, lag))
+    return min(plans)
+
+
+def encode(corners: Array, plan: Plan) -> bytes:
+    fields = Packer().count(plan.lag, plan.window > 0)
+    if plan.window:
+        tokens = _within(_nearest_copies(corners), plan.window)
+        fields.table(tokens, np.uint16)
+        corners = corners[tokens == 0]
+    return fields.table(_differences(corners, plan.lag), np.uint32).finish()
+
+
+def decode(fields: Unpacker, count: int) -> Array:
+    lag, has_copies = fields.count(_LONGEST_LAG), fields.count(1)
+    require_intact(lag, "the faces have a lag of 0")
+    if not has_copies:
+        return _read_literals(fields, count, lag)
+    tokens = fields.table((count,), np.uint16).astype(np.int32)
+    distances, kinds = np.divmod(tokens + 2, 3)
+    sources = np.arange(count) - distances
+    require_intact(sources.min() >= 0, "a corner copies one before the first")
+    terms, is_literal = _OFFSETS[kinds], tokens == 0
+    terms[is_literal] = _read_literals(fields, int(is_literal.sum()), lag)
+    return sums_along_chains(terms, sources)
+
+
+def _nearest_copies(corners: Array) -> Array:
+    """Each corner's token, 3 × distance - 2 + the offset's number, however great the distance."""
+    keys = np.sort(corners << 32 | np.arange(len(corners)))
+    best = np.full(len(keys), 2**40)
+    for kind, offset in enumerate(_OFFSETS):
+        wanted = keys - (offset << 32)
+        before = keys[np.searchsorted(keys, wanted) - 1]
+        found = (before >> 32 == wanted >> 32) & (before < wanted)
+        np.minimum(best, 3 * (wanted - before) - 2 + kind, out=best, where=found)
+    tokens = np.empty_like(best)
+    tokens[keys & 0xFFFFFFFF] = best
+    return tokens
+
+
+def _within(tokens: Array, window: int) -> Array:
+    return np.where(tokens <= 3 * window, tokens, 0)
+
+
+def _differences(literals: Array, lag: int) -> Array:
+    differences = literals.copy()
+    differences[lag:] -= literals[:-lag]
+    return fold(differences)
+
+
+def _read_literals(fields: Unpacker, count: int, lag: int) -> Array:
+    differences = unfold(fields.table((count,), np.uint32).astype(np.int64))
+    rows = np.pad(differences, (0, -count % lag)).reshape(-1, lag)
+    return rows.cumsum(axis=0).reshape(-1)[:count]
+
+
+def _quick_size(values: Array) -> int:
+    planes = (values >> shift for shift in range(0, int(values.max()).bit_length(), 8))
+    return sum(len(zlib.compress(plane.astype(np.uint8).tobytes(), 2)) for plane in planes)
