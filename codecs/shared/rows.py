@@ -43,7 +43,7 @@ def write_rows(writer: EntropyWriter, rows: Array, neighbourhood: Neighbourhood)
     model, wakings = _class_model(), SymbolModel(2)
     for batch, contexts in _batches(classes, neighbourhood):
         groups = _quiet_groups(contexts)
-        awake = batch[:, groups].any(axis=(0, 2))
+        awake = batch[:, groups].max(axis=(0, 2)) > 0
         writer.symbols(wakings, awake)
         columns = _coded_columns(contexts, groups, awake)
         writer.symbols(model, batch.take(columns, axis=1), contexts.take(columns))
