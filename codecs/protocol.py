@@ -184,3 +184,5 @@ class Codec(Generic[OptionsT]):
     trim: Callable[[Sequence[Packet], int], Sequence[Packet]] | None = None
     # Takes the place of the shared path for animated normals and colours.
     channels: ChannelCoder | None = None
+    # Codecs to try beside the default on each block. No block then names this codec itself.
+    rivals: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ _MODULES = (
     "cobra",
     "famc",
     "geometry_video",
+    "auto",
 )
 
 

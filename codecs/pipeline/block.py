@@ -83,7 +83,7 @@ class Block:
 
 def codec_of(block: Block) -> Codec[object]:
     codec = codecs().get(block.codec)
-    if codec is None or block.version != codec.version:
+    if codec is None or codec.rivals or block.version != codec.version:
         what = f"the codec {block.codec!r}" + (f" in version {block.version}" if codec else "")
         raise MeshReelError(f"The file uses {what}, which this MeshReel does not know; update it")
     return codec

@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import require_intact
 from ...geometry.arrays import Array, squared_lengths
 from ...geometry.track import CHANNELS
-from ..protocol import BASE, ChannelContext, Packet, Shape
+from ..protocol import BASE, ChannelContext, Effort, Packet, Shape
 from ..registry import DEFAULT, codec_named
 from ..shared.packing import Packer, Unpacker
 from .block import Block, Placement, codec_of, decode_block
@@ -23,9 +23,9 @@ _BRIGHTEST = 1000  # beyond this, float32 is too coarse for a lossy colour to be
 _SHARED, _OWN = 0, 1
 
 
-def encode_channel(name: str, values: Array, block: Block, shape: Shape, owners: Array) -> bytes:
+def encode_channel(name: str, values: Array, block: Block, task: BlockTask, owners: Array) -> bytes:
     """`values` is (P, N, components), for the members of the patch that `block` codes."""
-    codec = codec_of(block)
+    codec, shape = codec_of(block), task.shape
     exact = codec.exact or np.abs(values).max() > _BRIGHTEST
     if codec.channels and not exact:
         context = _context(name, block, shape, owners)
@@ -33,7 +33,7 @@ def encode_channel(name: str, values: Array, block: Block, shape: Shape, owners:
         errors = codec.channels.decode(data, context).astype(np.float64) - values
         if np.linalg.norm(errors, axis=2).max() <= LIMITS[name]:
             return bytes([_OWN]) + data
-    return encode_shared(name, values, _member_triangles(shape, owners), bool(exact))
+    return _encode_shared(name, values, _member_triangles(shape, owners), bool(exact), task.effort)
 
 
 def decode_channel(name: str, data: bytes, block: Block, shape: Shape, owners: Array) -> Array:
@@ -50,7 +50,9 @@ def decode_channel(name: str, data: bytes, block: Block, shape: Shape, owners: A
     return values
 
 
-def encode_shared(name: str, values: Array, triangles: Array, exact: bool) -> bytes:
+def _encode_shared(
+    name: str, values: Array, triangles: Array, exact: bool, effort: Effort
+) -> bytes:
     codec = codec_named("lossless" if exact else DEFAULT)
     fields = Packer().count(_SHARED).text(codec.name).count(codec.version)
     groups = _groups(values)
@@ -59,7 +61,7 @@ def encode_shared(name: str, values: Array, triangles: Array, exact: bool) -> by
         group = group if varies else group[:1]
         goal = Goal("limit", LIMITS[name] / len(groups) ** 0.5)
         ones = np.ones(group.shape[0]), np.ones(group.shape[1])
-        task = BlockTask(codec.name, codec.options(), "fast", goal, group, triangles, *ones)
+        task = BlockTask(codec.name, codec.options(), effort, goal, group, triangles, *ones)
         if not exact and not squared_lengths(group - group[0, 0]).any():
             block = Block(codec.name, codec.version, Placement(tuple(group[0, 0].tolist())), [])
         else:

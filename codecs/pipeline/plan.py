@@ -17,9 +17,9 @@ from ...geometry.metrics import reference_size, spread
 from ...geometry.track import Recording
 from ..protocol import Codec, Effort
 from ..registry import codec_named
-from .block_encoder import BlockTask, Goal, encode_block
+from .block_encoder import BlockTask, Goal
 from .layout import Layout, encode_layout, lay_out, split_into_blocks
-from .segment import Job
+from .segment import Job, run_job
 from .segments import Span, cut_into_spans, longest_segment
 from .settings import Settings, Target
 from .survey import Survey, survey
@@ -158,9 +158,9 @@ def with_budget(plan: Plan, budget: float) -> Plan:
         pilot = next(plan.jobs(plan.spans[0]), None)
         typical = plan.typical_error
         if pilot is not None and pilot.task.copies.any():
-            task = replace(pilot.task, effort="fast", seams=(False, False))
+            task = replace(pilot.task, seams=(False, False))
             samples = task.repeats.sum() * task.copies.sum()
-            typical = math.sqrt(encode_block(task).squared_error / samples)
+            typical = math.sqrt(run_job(Job(task, pilot.owners, {}))[0].squared_error / samples)
         reach = float(np.abs(first).max()) or 1.0
         typical = grid_error = max(typical, _EXACT_BELOW * float(np.spacing(np.float32(reach))))
         while True:

@@ -12,9 +12,11 @@ from ..._progress import Progress, silent
 from ...geometry.arrays import Array
 from ...geometry.track import CHANNELS
 from ..protocol import Shape, Surface
+from ..registry import codec_named
 from .block import Block, decode_block
 from .block_encoder import PACKET_OVERHEAD, BlockTask, EncodedBlock, Goal, encode_block
 from .channels import decode_channel, encode_channel
+from .contest import encode_best
 from .layout import Layout
 
 _CHANNEL_SLACK = 1.01  # a codec's own channel coder depends a little on its step
@@ -55,9 +57,10 @@ class Job:
 
 def run_job(job: Job, progress: Progress = silent) -> tuple[EncodedBlock, dict[str, bytes]]:
     def encode(task: BlockTask) -> tuple[EncodedBlock, dict[str, bytes]]:
-        result = encode_block(task, progress)
+        rivals = codec_named(task.codec).rivals
+        result = encode_best(task, rivals, progress) if rivals else encode_block(task, progress)
         return result, {
-            name: encode_channel(name, values, result.block, task.shape, job.owners)
+            name: encode_channel(name, values, result.block, task, job.owners)
             for name, values in job.channels.items()
         }
 
