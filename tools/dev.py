@@ -1,0 +1,89 @@
+"""The project's tasks. Each sets up all that it needs, under .venvs/.
+
+python tools/dev.py demo       simulate a cloth, export it, import it, and measure it
+python tools/dev.py test       ruff, mypy and the tests; more arguments go to pytest
+python tools/dev.py build      the extension zips, into dist/
+python tools/dev.py blenders   the Blender tests on the built zip, in every supported version
+python tools/dev.py bench      our codecs beside their peers; --help lists the options
+python tools/dev.py python     Python with Blender and MeshReel, for examples and benchmarks
+"""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .environments import HOME, ROOT, environment, require_blender, run
+else:  # run as a script, before anything is installed
+    from environments import HOME, ROOT, environment, require_blender, run
+
+_TEST_TOOLS = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6", "pip"]
+_CHECKERS = [
+    "ruff==0.17.*",
+    "mypy==2.5.*",
+    "fake-bpy-module-4.5==20260730",
+    "numpy==2.4.*",
+    "scipy-stubs==1.17.*",
+    "types-tqdm",
+    "zstandard",
+]
+
+
+def demo(arguments: list[str]) -> None:
+    python([str(ROOT / "examples" / "cloth_demo.py"), *(arguments or [str(ROOT / "out")])])
+
+
+def test(arguments: list[str]) -> None:
+    checker = environment("checks", "3.11", _CHECKERS)
+    run(checker, "-P", "-m", "ruff", "check", ".")
+    run(checker, "-P", "-m", "ruff", "format", "--check", ".")
+    # mypy takes a package's name from its folder, and a clone's folder may have any name.
+    source = HOME / "checks" / "source"
+    shutil.rmtree(source, ignore_errors=True)
+    unchecked = shutil.ignore_patterns(".*", "tests", "docs", "build", "dist", "out", "__pycache__")
+    shutil.copytree(ROOT, source / "meshreel", ignore=unchecked)
+    settings = ["--config-file", str(ROOT / "pyproject.toml"), "--cache-dir", "../cache"]
+    run(checker, "-m", "mypy", *settings, "meshreel", cwd=source)
+    _pytest(_main_environment(), arguments or ["tests"])
+
+
+def build(arguments: list[str]) -> None:
+    python([str(ROOT / "tools" / "build_extension.py"), *arguments])
+
+
+def python(arguments: list[str]) -> None:
+    run(_main_environment(), "-P", *arguments, cwd=Path.cwd())
+
+
+def _main_environment() -> Path:
+    # SciPy is the version that the extension bundles for Blender 4.5.
+    wanted = ["bpy==4.5.*", "scipy==1.15.*", "--editable", ".", *_TEST_TOOLS]
+    interpreter = environment("blender-4.5", "3.11", wanted)
+    require_blender(interpreter)
+    return interpreter
+
+
+def _pytest(interpreter: Path, arguments: list[str], **variables: str) -> None:
+    # The tests run side by side, so each should keep to one core.
+    options = ["--quiet", "--config-file", "tests/pytest.ini", "--numprocesses", "auto"]
+    variables["OMP_NUM_THREADS"] = "1"
+    run(interpreter, "-P", "-m", "pytest", *options, *arguments, variables=variables)
+
+
+TASKS: dict[str, Callable[[list[str]], None]] = {
+    task.__name__: task for task in (demo, test, build, python)
+}
+
+if __name__ == "__main__":
+    name = sys.argv[1] if len(sys.argv) > 1 else ""
+    if name not in TASKS:
+        print(__doc__)
+        sys.exit(0 if name in ("-h", "--help") else 2)
+    try:
+        TASKS[name](sys.argv[2:])
+    except KeyboardInterrupt:
+        sys.exit(130)
