@@ -61,7 +61,7 @@ def python(arguments: list[str]) -> None:
 
 def _main_environment() -> Path:
     # SciPy is the version that the extension bundles for Blender 4.5.
-    wanted = ["bpy==4.5.*", "scipy==1.15.*", "--editable", ".", *_TEST_TOOLS]
+    wanted = ["bpy==4.5.*", "scipy==1.15.*", "--editable", ".[dask,plot]", *_TEST_TOOLS]
     interpreter = environment("blender-4.5", "3.11", wanted)
     require_blender(interpreter)
     return interpreter

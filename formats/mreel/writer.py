@@ -108,7 +108,7 @@ def write_reel(
     meshes: dict[bytes, int] = {}  # copies of an object share one
     mesh_numbers, mesh_bytes = [], 0
     for number, plan in enumerate(plans):
-        body = pack_mesh(plan.recording.track.mesh)
+        body = pack_mesh(plan.recording.track.mesh, settings.effort)
         if body not in meshes:
             meshes[body] = len(meshes)
             mesh_bytes += output.write(chunks.MESH, body, (meshes[body],))
