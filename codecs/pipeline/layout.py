@@ -103,11 +103,11 @@ def split_into_blocks(pose: Array, twins: Array, coded: Array, most: int) -> Arr
 
 
 def encode_layout(layout: Layout) -> bytes:
-    indices = np.arange(len(layout.twins))
-    welded = layout.twins != indices
+    welded = layout.twins != np.arange(len(layout.twins))
     roles = np.where(welded, 0, 2 * layout.blocks + layout.still)
     writer = EntropyWriter()
-    writer.naturals(IntegerModel(), (indices - layout.twins)[welded] - 1)
+    leaders_so_far = np.cumsum(~welded)
+    writer.naturals(IntegerModel(), (leaders_so_far - leaders_so_far[layout.twins])[welded])
     if len(layout.rest):
         traversal = static_mesh.traverse(layout.still_patch.triangles, len(layout.rest))
         static_mesh.write_pose(writer, layout.rest, traversal)
@@ -120,8 +120,9 @@ def decode_layout(data: bytes, mesh: Mesh) -> Layout:
     roles = fields.table((mesh.vertex_count,), np.uint16).astype(np.int64)
     reader = EntropyReader(fields.rest())
     twins, welded = np.arange(mesh.vertex_count), roles == 0
-    twins[welded] -= reader.naturals(IntegerModel(), roles[welded]) + 1
-    require_intact(twins.min() >= 0 and roles[twins].all(), "a welded vertex has no twin")
+    ranks = np.cumsum(~welded)[welded] - 1 - reader.naturals(IntegerModel(), roles[welded])
+    require_intact((ranks >= 0).all(), "a welded vertex has no twin")
+    twins[welded] = np.flatnonzero(~welded)[ranks]
     still, blocks = (roles[twins] & 1).astype(bool), roles[twins] >> 1
     require_intact(blocks.max() <= _MAX_BLOCKS, "there are too many vertex blocks")
     require_intact(np.bincount(blocks)[1:].all(), "a vertex block is empty")
