@@ -1,0 +1,100 @@
+"""One cut and one parametrisation for all frames (section 3.1; Briceño et al., 2003)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.adjacency import half_edges
+from ...geometry.arrays import Array, squared_lengths
+from ..protocol import Clip, Effort
+from . import flatten
+from .atlas import some_frames
+from .cut import (
+    Manifold,
+    distinct_triangles,
+    extend_cut,
+    find_twins,
+    initial_cut,
+    largest_in_groups,
+)
+from .discs import Discs, open_discs, signed_areas
+
+_PROXY_FRAMES = 32
+_INFLATION = 1e-4  # of the mean, added to squared lengths so that no triangle is without area
+_WORTH_A_CUT = 0.98  # a longer cut must bring the stretch down to this share
+_PATIENCE = 2  # cuts in a row that may fail: one limb's gain can hide behind another's stretch
+_LARGE_MESH = 50_000  # triangles; beyond, the rounds become fewer as each takes longer
+
+
+class _Rounds(NamedTuple):
+    cuts: int
+    reweightings: int
+    newton_steps: int
+
+
+_ROUNDS: dict[Effort, _Rounds] = {
+    "fast": _Rounds(8, 2, 4),
+    "normal": _Rounds(16, 3, 20),
+    "best": _Rounds(32, 5, 60),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Parametrisation:
+    """`points` is (N,) complex: each vertex of the discs in its square. `stretch` is per part."""
+
+    mesh: Manifold
+    discs: Discs
+    points: Array
+    stretch: Array
+
+
+def parametrise(clip: Clip, grid: int, effort: Effort) -> Parametrisation:
+    """Give each part a square, with about `grid`² pixels in all, shared out by area."""
+    mesh = _proxy_mesh(clip)
+    areas = np.bincount(mesh.parts, signed_areas(mesh.shapes))
+    sides = np.rint(grid * np.sqrt(areas / areas.sum())).astype(np.int64)
+    share = min(1.0, (_LARGE_MESH / len(mesh.triangles)) ** 0.5)
+    rounds = _Rounds(*(max(2, round(count * share)) for count in _ROUNDS[effort]))
+
+    def flattened(cut: Array) -> tuple[Discs, Array, Array]:
+        discs = open_discs(mesh, cut, sides, clip.shape.vertices)
+        plain = flatten.floater(discs)
+        return discs, plain, flatten.reweight(discs, plain, rounds.reweightings)
+
+    cut = best_cut = initial_cut(mesh)
+    least, failures = np.full(len(areas), np.inf), np.zeros(len(areas), np.int64)
+    for _ in range(rounds.cuts + 1):
+        discs, plain, points = flattened(cut)
+        reached = flatten.stretch(discs, points)
+        better = (reached < _WORTH_A_CUT * least) & (failures < _PATIENCE)
+        best_cut = np.where(better[mesh.parts].repeat(3), cut, best_cut)
+        least, failures = np.where(better, reached, least), np.where(better, 0, failures + 1)
+        tips = _most_stretched(mesh, discs, plain)[failures < _PATIENCE]
+        if np.array_equal(cut, longer := extend_cut(mesh, cut, tips)):
+            break
+        cut = longer
+
+    discs, _, points = flattened(best_cut)
+    points = flatten.minimise_stretch(discs, points, rounds.newton_steps)
+    return Parametrisation(mesh, discs, points, flatten.stretch(discs, points))
+
+
+def _proxy_mesh(clip: Clip) -> Manifold:
+    """Edge lengths are RMS over frames, which makes the proxy's stretch the frames' mean."""
+    triangles = distinct_triangles(clip.triangles)
+    tails, heads = half_edges(triangles).T
+    squares = np.zeros(len(tails))
+    for pose in clip.positions[some_frames(len(clip.positions), _PROXY_FRAMES)]:
+        squares += squared_lengths(pose[tails].astype(np.float64) - pose[heads])
+    squares = squares / (squares.mean() or 1) + _INFLATION
+    return Manifold(triangles, find_twins(triangles), np.sqrt(squares))
+
+
+def _most_stretched(mesh: Manifold, discs: Discs, points: Array) -> Array:
+    """(parts,) the mesh's vertex of greatest stretch, off the cut if there is one."""
+    scores = np.where(discs.inner, flatten.vertex_stretch(discs, points), 0)
+    return mesh.tails[largest_in_groups(scores[discs.corner_vertices], mesh.parts.repeat(3))]
