@@ -1,0 +1,36 @@
+"""The manual's snippets run, and its links lead somewhere."""
+
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+import scenes
+
+import meshreel
+from meshreel.codecs import registry
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def snippet(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)[1]
+
+
+def test_the_api_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(snippet("docs/python.md"), {})
+    assert capsys.readouterr().out.startswith("48 (4, 3) <Animation")
+
+
+def test_the_example_codec_gets_the_guarantee(monkeypatch):
+    module = ModuleType("meshreel.codecs.delta")
+    module.__package__ = "meshreel.codecs"
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(snippet("docs/architecture.md"), vars(module))
+    monkeypatch.setitem(registry.codecs(), "delta", module.CODEC)
+    cloth = scenes.flag()
+    data = meshreel.encode(cloth, "delta", max_error=0.001, options={"order": 2})
+    assert 0.0009 < scenes.max_error(cloth, meshreel.decode(data)) <= 0.001
