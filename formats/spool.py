@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import weakref
 from typing import IO, BinaryIO
@@ -11,7 +12,10 @@ import numpy as np
 from .._errors import MeshReelError
 from .._progress import Progress, silent
 from ..geometry.arrays import Array, Frames, frame_batches
+from ..geometry.track import Recording
 from .atomic import reason
+
+_KEPT_IN_MEMORY = 1 << 18  # numbers; a file of many small tracks would run out of handles
 
 
 class FileFrames:
@@ -67,6 +71,23 @@ class Spool(FileFrames):
         except OSError as error:
             raise _cannot_spool(error) from None
         self.shape = (self.shape[0] + len(values), *self.shape[1:])
+
+
+def spooled(recording: Recording, progress: Progress = silent) -> Recording:
+    """A copy that is cheap to read again, of a recording whose frames are costly to make."""
+    sources = {"positions": recording.positions, **recording.channels}
+    copies: dict[str, Frames]
+    if math.prod(recording.positions.shape) <= _KEPT_IN_MEMORY:
+        copies = {name: frames[:] for name, frames in sources.items()}
+    else:
+        spools = {name: Spool(one.shape[1], one.shape[2]) for name, one in sources.items()}
+        for start, batch in frame_batches(recording.positions):
+            stop = start + len(batch)
+            for name, spool in spools.items():
+                spool.append(batch if name == "positions" else sources[name][start:stop])
+            progress(stop / recording.positions.shape[0])
+        copies = dict(spools)
+    return Recording(recording.track, copies.pop("positions"), copies)
 
 
 def write_frames(file: IO[bytes], frames: Frames, dtype: str, progress: Progress = silent) -> None:
