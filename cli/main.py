@@ -14,10 +14,10 @@ from typing import Any, NoReturn
 
 from .._errors import MeshReelError
 from ..formats.atomic import reason
-from . import console
+from . import compare, console, cut, decode, encode, info, join, recover, verify
 
 # Each has `SUMMARY`, `add_flags(parser)` and `run(args)`, and its module's name is its own.
-COMMANDS: tuple[ModuleType, ...] = ()
+COMMANDS: tuple[ModuleType, ...] = (encode, decode, info, verify, compare, cut, join, recover)
 
 SUCCESS, FAILURE, USAGE = 0, 1, 2
 INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143  # 128 + the signal, as shells report them
@@ -86,7 +86,8 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> i
         return FAILURE
     except OSError as error:  # files name themselves above, so this is the output: a full disk
         console.note(f"error: Cannot use {error.filename or 'the output'}: {reason(error)}")
-        _discard_output()
+        if error.filename is None:
+            _discard_output()
         return FAILURE
     return SUCCESS
 
