@@ -1,0 +1,1 @@
+"""Thin operators: they read properties, call `scene`, and report."""

@@ -1,0 +1,212 @@
+"""File > Export, and doing the last export again."""
+# mypy: disable-error-code="valid-type"
+
+import contextlib
+import json
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+
+from .._errors import MeshReelError
+from ..scene import exporting
+from ..scene.paths import full_path, stored_path
+from ..scene.properties import RELATIVE_PATH
+from ..scene.sampling import Shot, frame_range, has_geometry
+from ..scene.work import Steps
+from . import encoding
+from .job import Job, Watch
+
+SUFFIX = ".mreel"
+_NOT_REMEMBERED = ("rna_type", "filter_glob", "check_existing")
+
+
+class ExportReel(Job, bpy.types.Operator):
+    """Save the animation of meshes in a small file, within an error limit"""
+
+    bl_idname = "export_scene.meshreel"
+    bl_label = "Export MeshReel"
+    bl_options = {"PRESET"}  # noqa: RUF012
+    frees_scene = True
+
+    filepath: StringProperty(name="File Path", subtype="FILE_PATH", options=RELATIVE_PATH)
+    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
+    check_existing: BoolProperty(default=True, options={"HIDDEN"})
+    source: EnumProperty(
+        name="Objects",
+        description="What to export",
+        items=[
+            ("ACTIVE", "Active Object", "The active object", 0),
+            ("SELECTED", "Selected Objects", "All selected objects, in one file", 1),
+            ("COLLECTION", "Active Collection", "All objects of a collection, in one file", 2),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    collection: StringProperty(
+        name="Collection",
+        description="Export the collection with this name",
+        options={"HIDDEN", "SKIP_SAVE"},
+    )
+    frame_step: FloatProperty(
+        name="Step",
+        description="Frames from one sample to the next; 0.5 adds sub-frames for motion blur",
+        default=1.0,
+        min=0.01,
+        soft_max=10,
+        step=25,
+    )
+    evaluation: EnumProperty(
+        name="Settings",
+        description="Which modifier settings shape the mesh",
+        items=[
+            ("VIEWPORT", "Viewport", "The mesh as the viewport shows it", 0),
+            ("RENDER", "Render", "With the modifiers and subdivision levels of a render", 1),
+        ],
+    )
+    use_normals: BoolProperty(
+        name="Normals",
+        description="Store a normal for each vertex on every frame. Needed only if something "
+        "other than the shape animates them",
+    )
+    use_colors: BoolProperty(
+        name="Colors", description="Store the active color attribute on every frame"
+    )
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        values: Any = self.properties
+        for name, value in _last_export(context.scene).get("properties", {}).items():
+            if name not in ("collection", "source") and not values.is_property_set(name):
+                _restore(values, name, value)
+        self._settle(context)
+        if not values.is_property_set("source"):
+            several = sum(map(has_geometry, context.selected_objects)) > 1
+            values.source = "SELECTED" if several else "ACTIVE"
+        if not values.filepath:
+            name = bpy.path.clean_name(context.object.name) if context.object else "untitled"
+            values.filepath = str(Path(bpy.data.filepath).parent / (name + SUFFIX))
+        else:
+            values.filepath = str(full_path(values.filepath))
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def check(self, context: Any) -> bool:
+        before = self.filepath
+        if Path(before).name and not before.endswith(("/", "\\")):
+            self.filepath = bpy.path.ensure_ext(before, SUFFIX)
+        return self.filepath != before
+
+    def steps(self, context: Any, watch: Watch) -> Steps[Any]:
+        values = self.properties
+        objects = objects_of(values, context.view_layer)
+        return (yield from _export(values, objects, context, watch))
+
+    def conclude(self, context: Any, result: Any) -> None:
+        _conclude(self, context, *result)
+
+    def _settle(self, context: Any) -> None:
+        """Make explicit what a script's arguments imply, so that the dialog shows it."""
+        values: Any = self.properties
+        scene = context.scene
+        values.quality = encoding.quality_of(values)
+        values.frame_start, values.frame_end = bounds = encoding.range_of(values, scene)
+        if not values.is_property_set("use_scene_range"):
+            values.use_scene_range = bounds == (scene.frame_start, scene.frame_end)
+
+
+ExportReel.__annotations__.update(
+    encoding.quality_properties() | encoding.range_properties() | encoding.codec_properties()
+)
+
+
+class ExportAgain(Job, bpy.types.Operator):
+    """Export the same objects to the same file with the same settings as last time"""
+
+    bl_idname = "meshreel.export_again"
+    bl_label = "Export Again"
+    frees_scene = True
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        if not _last_export(context.scene):
+            cls.poll_message_set("Nothing has been exported from this scene yet")
+            return False
+        return super().poll(context)
+
+    def steps(self, context: Any, watch: Watch) -> Steps[Any]:
+        last = _last_export(context.scene)
+        values = _as_properties(last["properties"])
+        if values.collection:
+            objects = exporting.collection_objects(values.collection, context.view_layer)
+        else:
+            objects = exporting.named_objects(last["objects"])
+        return (yield from _export(values, objects, context, watch))
+
+    def conclude(self, context: Any, result: Any) -> None:
+        _conclude(self, context, *result)
+
+
+def objects_of(values: Any, view_layer: Any) -> list[Any]:
+    if values.collection or values.source == "COLLECTION":
+        return exporting.collection_objects(values.collection, view_layer)
+    if values.source == "SELECTED":
+        return exporting.selected_objects(view_layer)
+    return exporting.active_object(view_layer)
+
+
+def last_path(scene: Any) -> str:
+    return _last_export(scene).get("properties", {}).get("filepath", "")
+
+
+def _export(values: Any, objects: list[Any], context: Any, watch: Watch) -> Steps[Any]:
+    if not values.filepath:
+        raise MeshReelError("Choose a file to export to")
+    path, settings = full_path(values.filepath), encoding.settings_of(values)
+    frames = frame_range(
+        *encoding.range_of(values, context.scene), encoding.as_typed(values.frame_step)
+    )
+    wanted = {"normals": values.use_normals, "colours": values.use_colors}
+    channels = tuple(name for name, is_wanted in wanted.items() if is_wanted)
+    shot = Shot(
+        context.scene, context.view_layer, objects, frames, values.evaluation == "RENDER", channels
+    )
+
+    names = [name for name in _defaults() if values.is_property_set(name)]
+    properties = {name: getattr(values, name) for name in names} | {"filepath": stored_path(path)}
+    record = json.dumps({"objects": [obj.name for obj in objects], "properties": properties})
+    scene_name = context.scene.name  # the user may undo, or switch scenes, while it compresses
+    exported = yield from exporting.export(path, shot, settings, watch)
+    return exported, scene_name, record
+
+
+def _conclude(
+    operator: Job, context: Any, exported: exporting.Exported, scene_name: str, record: str
+) -> None:
+    scene: Any = bpy.data.scenes.get(scene_name, context.scene)
+    summary = exported.summary(scene)
+    if not scene.library:
+        scene.meshreel.last_export, scene.meshreel.last_result = record, summary
+    operator.tell(summary, exported.warnings)
+
+
+def _last_export(scene: Any) -> dict[str, Any]:
+    return json.loads(scene.meshreel.last_export or "{}")
+
+
+def _defaults() -> dict[str, Any]:
+    operators: Any = bpy.ops.export_scene
+    properties = operators.meshreel.get_rna_type().properties
+    return {
+        one.identifier: one.default for one in properties if one.identifier not in _NOT_REMEMBERED
+    }
+
+
+def _restore(values: Any, name: str, value: Any) -> None:
+    with contextlib.suppress(AttributeError, TypeError):  # saved by a later version
+        setattr(values, name, value)
+
+
+def _as_properties(given: dict[str, Any]) -> Any:
+    """Saved values that read like the operator's properties."""
+    return SimpleNamespace(**_defaults() | given, is_property_set=given.__contains__)

@@ -1,0 +1,169 @@
+"""File > Import, also by drag and drop."""
+# mypy: disable-error-code="valid-type"
+
+import math
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, StringProperty
+
+from .._errors import MeshReelError
+from ..formats.mreel.playback import levels_for
+from ..scene.importing import Imported, Request, import_reels
+from ..scene.paths import full_path
+from ..scene.properties import RELATIVE_PATH, level_properties
+from ..scene.unpacking import Source
+from ..scene.wording import count_text
+from ..scene.work import Steps
+from .encoding import as_typed
+from .export import SUFFIX
+from .job import Job, Watch
+
+_MODES = (
+    (
+        "SHAPE_KEYS",
+        "Shape Keys",
+        "One key for each frame. Plays anywhere, but makes the .blend large",
+        0,
+    ),
+    ("COMPACT_KEYS", "Compact Keys", "A few blended keys, for glTF, FBX and game engines", 1),
+    ("STREAM", "Stream", "Plays from the file, so the .blend stays small. Needs MeshReel", 2),
+    (
+        "MESH_CACHE",
+        "Mesh Cache",
+        "Writes a PC2 file for Blender's own modifier. Plays without MeshReel",
+        3,
+    ),
+)
+
+
+class ImportReel(Job, bpy.types.Operator):
+    """Load animated meshes from a MeshReel file"""
+
+    bl_idname = "import_scene.meshreel"
+    bl_label = "Import MeshReel"
+    bl_options = {"UNDO", "PRESET"}  # noqa: RUF012
+
+    filepath: StringProperty(
+        name="File Path", subtype="FILE_PATH", options={"SKIP_SAVE", *RELATIVE_PATH}
+    )
+    directory: StringProperty(subtype="DIR_PATH", options={"HIDDEN", "SKIP_SAVE"})
+    files: CollectionProperty(
+        type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}
+    )
+    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
+    mode: EnumProperty(name="Mode", description="How the animation plays", items=_MODES)
+    target: EnumProperty(
+        name="Onto",
+        description="Where the animation goes",
+        items=[
+            ("NEW", "New Objects", "Make an object for each one in the file", 0),
+            (
+                "SELECTED",
+                "Selected Objects",
+                "Animate the selected objects, whose meshes must match",
+                1,
+            ),
+        ],
+    )
+    timing: EnumProperty(
+        name="Keep",
+        description="What to keep if the file has another frame rate than the scene",
+        items=[
+            ("FRAMES", "Frames", "Keep the frame numbers; the speed may change", 0),
+            ("SECONDS", "Seconds", "Keep the speed; the frame numbers may change", 1),
+        ],
+    )
+    set_frame_range: BoolProperty(
+        name="Set Scene Range", description="Fit the scene's frame range to the animation"
+    )
+    extra_error: FloatProperty(
+        name="Extra Error",
+        description="How far the keys may stray from the file, as a share of the object's "
+        "diagonal. More error needs fewer keys",
+        default=0.1,
+        min=0.0001,
+        soft_min=0.01,
+        soft_max=2,
+        max=100,
+        precision=2,
+        subtype="PERCENTAGE",
+    )
+    memory_limit: FloatProperty(
+        name="Limit (GB)",
+        description="Refuse a file whose shape keys would take more gigabytes than this. Blender "
+        "holds further copies for playback and undo",
+        default=1.0, min=0.0, soft_max=64, precision=1, step=50,
+    )  # fmt: skip
+    cache_folder: StringProperty(
+        name="Folder",
+        description="Where to write the PC2 files; beside the .mreel file if empty",
+    )
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        if self.paths():  # dropped on the window
+            return context.window_manager.invoke_props_dialog(
+                self, width=340, confirm_text="Import"
+            )
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def paths(self) -> list[Path]:
+        names = [file.name for file in self.files if file.name] if self.directory else []
+        if names:
+            return [full_path(self.directory) / name for name in names]
+        return [full_path(self.filepath)] if self.filepath else []
+
+    def steps(self, context: Any, watch: Watch) -> Steps[Imported]:
+        values: Any = self.properties
+        paths, scene = self.paths(), context.scene
+        if not paths:
+            raise MeshReelError("Choose a file to import")
+        if context.mode != "OBJECT" and context.object:
+            bpy.ops.object.mode_set(mode="OBJECT")
+        targets = []
+        if values.target == "SELECTED":
+            targets = [obj for obj in context.view_layer.objects.selected if obj.type == "MESH"]
+            if not targets:
+                raise MeshReelError("Select the mesh objects to import onto")
+            if len(paths) > 1:
+                raise MeshReelError("Import one file at a time onto selected objects")
+        collection = context.view_layer.active_layer_collection.collection
+        levels = levels_for(values.quality or None, values.detail or None, int(values.frame_step))
+        requests = [
+            Request(
+                Source(path, levels, values.partial),
+                scene,
+                scene.collection
+                if collection.library or collection.override_library
+                else collection,
+                values.mode,
+                targets,
+                keep_seconds=values.timing == "SECONDS",
+                extra_error=as_typed(values.extra_error),
+                memory_limit=values.memory_limit * 1e9,
+                cache_folder=full_path(values.cache_folder) if values.cache_folder else None,
+            )
+            for path in paths
+        ]
+        return (yield from import_reels(requests, watch))
+
+    def conclude(self, context: Any, result: Imported) -> None:
+        for obj in list(context.view_layer.objects.selected):
+            obj.select_set(False)
+        for obj in result.objects:
+            obj.select_set(True)
+        context.view_layer.objects.active = result.objects[0]
+        if self.set_frame_range:
+            context.scene.frame_start = math.floor(result.first_frame)
+            context.scene.frame_end = math.ceil(result.last_frame)
+        count = len(result.objects)
+        subject = repr(result.objects[0].name) if count == 1 else count_text(count, "object")
+        summary = f"Imported {subject}, frames {result.first_frame:g} to {result.last_frame:g}"
+        if self.mode.endswith("_KEYS"):
+            summary += f", as {count_text(result.keys, 'shape key')}"
+        self.tell(summary, result.warnings)
+
+
+ImportReel.__annotations__.update(level_properties())

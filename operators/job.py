@@ -1,0 +1,154 @@
+"""Running long work from an operator: in slices in a window, and in one go from a script."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+
+from .._errors import MeshReelError
+from ..formats.text import plain
+from ..scene.work import Status, Steps, finish
+
+Watch = Callable[[Status], None] | None
+
+_SLICE_SECONDS = 0.1  # of work between two looks at the user's input
+_TICK_SECONDS, _WAITING_TICK_SECONDS = 0.01, 0.1
+# While a job needs the scene as it is, the user can still look around.
+_NAVIGATION = (
+    "MOUSEMOVE",
+    "INBETWEEN",
+    "MIDDLEMOUSE",
+    "WHEEL",
+    "TRACKPAD",
+    "NUMPAD_",
+    "NDOF",
+    "TIMER",
+    "WINDOW",
+)
+
+
+class Running:
+    """The job in the window, of which there is at most one."""
+
+    job: Job | None = None
+    status = Status("", 0.0)
+
+
+class Job:
+    """A mix-in for operators, which define `steps` and `conclude`."""
+
+    # Whether the user may edit while a child process works, as the scene is not needed again.
+    frees_scene = False
+
+    def steps(self, context: Any, watch: Watch) -> Steps[Any]:
+        raise NotImplementedError
+
+    def conclude(self, context: Any, result: Any) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def poll(cls: Any, context: Any) -> bool:
+        if Running.job:
+            cls.poll_message_set("MeshReel is busy; Esc cancels")
+        return not Running.job
+
+    def execute(self: Any, context: Any) -> set[Any]:
+        manager = context.window_manager
+        if self.options.is_invoke and not self.options.is_repeat and not bpy.app.background:
+            self._steps, self._timer, self._tick = self.steps(bpy.context, None), None, 0.0
+            Running.job, Running.status = self, Status("Starting", 0.0)
+            self._set_timer(context, _TICK_SECONDS)
+            manager.modal_handler_add(self)
+            return {"RUNNING_MODAL"}
+
+        def watch(status: Status) -> None:
+            manager.progress_update(int(99 * status.done))
+
+        manager.progress_begin(0, 99)
+        try:
+            self.conclude(context, finish(self.steps(context, watch), watch))
+        except MeshReelError as error:
+            return self.fail(error)
+        finally:
+            manager.progress_end()
+        return {"FINISHED"}
+
+    def modal(self: Any, context: Any, event: Any) -> set[Any]:
+        if Running.job is None or (event.type == "ESC" and event.value == "PRESS"):
+            self.cancel(context)
+            self.report({"WARNING"}, "Cancelled; nothing has changed")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            is_free = self.frees_scene and Running.status.waiting
+            return {
+                "PASS_THROUGH" if is_free or event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"
+            }
+        try:
+            self._advance(context)
+        except StopIteration as stop:
+            self.cancel(context)
+            self.conclude(context, stop.value)
+            return {"FINISHED"}
+        except MeshReelError as error:
+            self.cancel(context)
+            return self.fail(error)
+        except BaseException:
+            self.cancel(context)
+            raise
+        return {"PASS_THROUGH"}
+
+    def cancel(self, context: Any) -> None:
+        """Blender also calls this when it closes the window, the file or the file browser."""
+        if Running.job is not self:
+            return
+        Running.job = None
+        context.window_manager.event_timer_remove(self._timer)
+        with contextlib.suppress(ReferenceError):  # what it would restore is gone
+            self._steps.close()
+        redraw(context)
+
+    def fail(self: Any, error: MeshReelError) -> set[Any]:
+        """In a script, Blender turns the report into a RuntimeError."""
+        self.report({"ERROR"}, plain(str(error)))
+        return {"CANCELLED"}
+
+    def tell(self: Any, summary: str, warnings: list[str]) -> None:
+        """The status bar shows only the last report, so a warning must not come before it."""
+        warnings = [plain(warning) for warning in dict.fromkeys(warnings)]
+        self.report({"INFO"}, plain(summary))
+        for warning in warnings:
+            self.report({"WARNING"}, warning)
+
+    _steps: Steps[Any]
+    _timer: Any
+    _tick: float
+
+    def _advance(self, context: Any) -> None:
+        deadline = time.monotonic() + _SLICE_SECONDS
+        Running.status = next(self._steps)
+        while not Running.status.waiting and time.monotonic() < deadline:
+            Running.status = next(self._steps)
+        self._set_timer(context, _WAITING_TICK_SECONDS if Running.status.waiting else _TICK_SECONDS)
+        context.workspace.status_text_set_internal(None)  # redraws the status bar
+
+    def _set_timer(self, context: Any, seconds: float) -> None:
+        if seconds != self._tick:
+            manager = context.window_manager
+            if self._timer:
+                manager.event_timer_remove(self._timer)
+            self._timer, self._tick = (
+                manager.event_timer_add(seconds, window=context.window),
+                seconds,
+            )
+
+
+def redraw(context: Any) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            area.tag_redraw()
+    if context.workspace:
+        context.workspace.status_text_set_internal(None)

@@ -1,0 +1,74 @@
+"""What MeshReel does when the frame changes, and when a .blend is loaded or saved."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bpy
+
+from . import mesh_cache, stream
+from .paths import full_path, stored_path
+
+# While a file is being saved: each path's owner, its value before, and the path in full.
+_moved: list[tuple[Any, str, Any]] = []
+
+
+def _frame_changed(scene: bpy.types.Scene, *_: Any) -> None:
+    stream.show_frame(scene)
+
+
+def _loaded(*_: Any) -> None:
+    stream.forget()
+    if bpy.context.scene:
+        stream.show_frame(bpy.context.scene)
+
+
+def _before_saving(destination: str, *_: Any) -> None:
+    """Blender does not remap an add-on's paths, and leaves those from before a first save."""
+    first_save = not bpy.data.filepath
+    owners = [mesh.meshreel for mesh in stream.streamed_meshes()]
+    owners += mesh_cache.modifiers(bpy.data.objects) if first_save else []
+    _moved[:] = [
+        (owner, owner.filepath, full_path(owner.filepath))
+        for owner in owners
+        if not owner.id_data.library and (first_save or owner.filepath.startswith("//"))
+    ]
+    for owner, _before, path in _moved:
+        _set_path(owner, stored_path(path, destination))
+
+
+def _after_saving(destination: str, *_: Any) -> None:
+    """After a failure or Save Copy, the open file is still where it was."""
+    if destination != bpy.data.filepath:
+        for owner, before, _path in _moved:
+            _set_path(owner, before)
+    _moved.clear()
+
+
+def _set_path(owner: Any, path: str) -> None:
+    if owner.filepath != path:
+        with stream.paused():  # the path is right only once the file has been saved
+            owner.filepath = path
+
+
+def _handlers() -> list[tuple[list[Any], Any]]:
+    events: Any = bpy.app.handlers
+    return [
+        (events.frame_change_pre, _frame_changed),
+        (events.load_post, _loaded),
+        (events.save_pre, _before_saving),
+        (events.save_post, _after_saving),
+        (events.save_post_fail, _after_saving),
+    ]
+
+
+def register() -> None:
+    for event, handler in _handlers():
+        event.append(bpy.app.handlers.persistent(handler))
+
+
+def unregister() -> None:
+    for event, handler in _handlers():
+        if handler in event:
+            event.remove(handler)
+    stream.forget()

@@ -1,0 +1,79 @@
+"""Linear F-curves, on both the actions of Blender 4.2 and the slotted ones from 4.4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..geometry.arrays import Array
+from .attributes import store
+
+_GROUP = "MeshReel"  # tells our curves from the user's own
+_LINEAR = 1  # the interpolation's number in Blender's enum
+_SLOTTED = bpy.app.version >= (4, 4)
+
+
+def curves_of(owner: Any) -> list[Any]:
+    """The F-curves of an ID's active action."""
+    channels = _channels_of(owner)
+    return list(channels.fcurves) if channels else []
+
+
+def remove_curves(owner: Any) -> list[str]:
+    """Remove the curves that an `Animator` gave this ID, and return their paths."""
+    channels = _channels_of(owner)
+    ours = [one for one in curves_of(owner) if one.group and one.group.name == _GROUP]
+    paths = [curve.data_path for curve in ours]
+    for curve in ours:
+        channels.fcurves.remove(curve)
+    return paths
+
+
+class Animator:
+    """Keys IDs. Where Blender allows, they share one action, which exports as one clip."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.actions: list[Any] = []  # those made here
+
+    def key(self, owner: Any, path: str, frames: Array, values: Array, index: int = 0) -> None:
+        """Key a property that has no curve yet."""
+        channels = _channels_of(owner) or self._new_channels(owner)
+        curve = channels.fcurves.new(path, index=index)
+        curve.group = channels.groups.get(_GROUP) or channels.groups.new(_GROUP)
+        points = curve.keyframe_points
+        points.add(len(frames))
+        store(points, "co", np.stack([frames, values], axis=1), np.float32)
+        points.foreach_set("interpolation", [_LINEAR] * len(frames))
+        # Not `update`, which merges keys that are less than a hundredth of a frame apart.
+        points.handles_recalc()
+
+    def _new_channels(self, owner: Any) -> Any:
+        animation = owner.animation_data or owner.animation_data_create()
+        if not animation.action:
+            if not (_SLOTTED and self.actions):
+                self.actions.append(bpy.data.actions.new(self._name))
+            animation.action = self.actions[-1]
+            if _SLOTTED:
+                animation.action_slot = None  # Blender may have picked another ID's
+        action = animation.action
+        if not _SLOTTED:
+            return action
+        if not animation.action_slot:
+            animation.action_slot = action.slots.new(owner.id_type, owner.name)
+        layer = action.layers[0] if action.layers else action.layers.new("Layer")
+        strip = layer.strips[0] if layer.strips else layer.strips.new(type="KEYFRAME")
+        return strip.channelbag(animation.action_slot, ensure=True)
+
+
+def _channels_of(owner: Any) -> Any:
+    """What holds an ID's `fcurves` and `groups`: its action, or that action's channelbag."""
+    animation = owner.animation_data
+    if not animation or not _SLOTTED:
+        return animation and animation.action
+    if not animation.action or not animation.action_slot:
+        return None
+    strips = [strip for layer in animation.action.layers for strip in layer.strips]
+    return strips[0].channelbag(animation.action_slot) if strips else None

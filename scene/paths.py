@@ -1,0 +1,29 @@
+"""Paths as a .blend keeps them: relative where possible, so that a project can move."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+
+def full_path(stored: str, library: bpy.types.Library | None = None) -> Path:
+    # As Blender does, ".." is folded without following links.
+    path = bpy.path.abspath(stored, library=library)
+    if stored.startswith("//"):
+        path = path.replace("\\", "/")  # it may have been saved on Windows
+    return Path(os.path.normpath(Path(path).expanduser().absolute()))
+
+
+def stored_path(path: Path, blend_file: str | None = None) -> str:
+    """Relative to `blend_file`, by default the open one, if it is saved and on the same drive."""
+    blend_file = bpy.data.filepath if blend_file is None else blend_file
+    preferences: Any = bpy.context.preferences
+    if not blend_file or not preferences.filepaths.use_relative_paths:
+        return str(path)
+    try:
+        return "//" + Path(os.path.relpath(path, Path(blend_file).parent)).as_posix()
+    except ValueError:
+        return str(path)

@@ -1,0 +1,1 @@
+"""Menus, dialogs, panels and the viewport overlay."""
