@@ -24,7 +24,7 @@ def require_matplotlib() -> None:
 def write_plot(file: BinaryIO, suffix: str, title: str, results: Sequence[Result]) -> None:
     """Each codec's error against its file's size, on logarithmic axes."""
     # Not pyplot, which would look for a screen.
-    from matplotlib.figure import Figure  # type: ignore[import-not-found, unused-ignore]
+    from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 5), dpi=130, layout="constrained")
     figure.suptitle(plain(title), parse_math=False)
@@ -47,7 +47,7 @@ def write_plot(file: BinaryIO, suffix: str, title: str, results: Sequence[Result
 
 
 def _style(axes: Any, label: str) -> None:
-    from matplotlib import ticker  # type: ignore[import-not-found, unused-ignore]
+    from matplotlib import ticker
 
     axes.set(xscale="log", yscale="log", xlabel="File size", ylabel=label)
     axes.grid(alpha=0.3)

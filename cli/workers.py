@@ -75,7 +75,7 @@ def one_blas_thread() -> Iterator[None]:
     before = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ImportError):  # Blender lacks it, and runs one job only
-            import threadpoolctl  # type: ignore[import-not-found, unused-ignore]
+            import threadpoolctl
 
             importlib.import_module("scipy.linalg")  # has a BLAS of its own, to be loaded first
             stack.enter_context(threadpoolctl.threadpool_limits(1))
@@ -138,7 +138,7 @@ def _prepare_worker() -> None:
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
     try:
-        import distributed  # type: ignore[import-not-found, unused-ignore]
+        import distributed
     except ImportError:
         raise MeshReelError("--scheduler needs Dask: pip install 'meshreel[dask]'") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is reported once
