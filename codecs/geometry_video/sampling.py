@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def sample(parametrisation: Parametrisation) -> Sampling:
 
     seams = np.column_stack([charts[discs.seams[:, 0]], discs.seams[:, 1:]])
     seams = seams[np.lexsort((seams[:, 1], seams[:, 0]))]
-    to_pixels = cast("csr_array", (weights @ discs.blend).astype(np.float32))
+    to_pixels = (weights @ discs.blend).astype(np.float32)
     return Sampling(atlas, seams, to_pixels, parameters)
 
 
@@ -50,7 +50,7 @@ def no_sampling(vertices: int) -> Sampling:
     """For a mesh without faces, whose video has no pixels."""
     from scipy.sparse import csr_array
 
-    none, to_pixels = np.zeros(0, np.int64), csr_array((0, vertices), dtype=np.float32)
+    none, to_pixels = np.zeros(0, np.int64), csr_array(np.zeros((0, vertices), np.float32))
     return Sampling(Atlas(none), none.reshape(0, 4), to_pixels, np.zeros((vertices, 3), np.int64))
 
 
