@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from meshreel.benchmarks import streams
 from meshreel.benchmarks.common import (
@@ -50,9 +51,8 @@ class Setting:
             rows = np.rint(coefficients / size) * size @ vectors + analysis.mean
             return errors(clip.positions, rows.reshape(len(rows), 3, -1).transpose(2, 0, 1))[1]
 
-        step = streams.step_near(clip, "cobra", PAPER_KG_ERROR)
-        for _ in range(8):
-            step = float(np.float32(step * PAPER_KG_ERROR / direct_error(step)))
+        guess = streams.step_near(clip, "cobra", PAPER_KG_ERROR)
+        step = brentq(lambda step: direct_error(step) - PAPER_KG_ERROR, guess / 99, 2 * guess)
         return cls(clip, step, direct_error(step))
 
     def measure(self, **options: Any) -> tuple[int, int, float]:

@@ -20,6 +20,7 @@ from meshreel.geometry.adjacency import proper_triangles
 from meshreel.geometry.metrics import spread
 
 SPEED_HEADER = ("one pass", "with search", "baseline", "decode", "baseline", "decode / baseline")
+_ROUNDS = 3  # of codec and baseline in turn; the best time of each counts
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ def one_pass(clip: Clip, name: str, step: float, **options: Any) -> Stream:
 
 def size_and_speeds(animation: Animation, name: str, kg_error: float) -> tuple[float, list[float]]:
     """A file's bpvf, and the figures of `SPEED_HEADER` in million vertex-frames per CPU second."""
-    clip, run = clip_of(animation), round_trip(animation, name, kg_error=kg_error)
-    single = one_pass(clip, name, step_near(clip, name, kg_error))
-    baseline = speed_baseline(animation, percent_of_size(animation, run.max_error))
-    times = [single.encode_time, run.encode_time, baseline.encode_time]
-    times += [run.decode_time, baseline.decode_time]
-    speeds = [animation.positions.size / 3e6 / seconds for seconds in times]
-    return run.bpvf, [*speeds, baseline.decode_time / run.decode_time]
+    clip, rounds = clip_of(animation), []
+    for _ in range(_ROUNDS):
+        single = one_pass(clip, name, step_near(clip, name, kg_error))
+        run = round_trip(animation, name, kg_error=kg_error)
+        baseline = speed_baseline(animation, percent_of_size(animation, run.max_error))
+        encoding = single.encode_time, run.encode_time, baseline.encode_time
+        rounds.append([*encoding, run.decode_time, baseline.decode_time])
+    speeds = (animation.positions.size / 3e6 / np.min(rounds, axis=0)).tolist()
+    return run.bpvf, [*speeds, speeds[-2] / speeds[-1]]
 
 
 def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:

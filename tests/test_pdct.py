@@ -197,10 +197,10 @@ def test_the_codec_alone_does_not_drift_over_5000_frames(long_flag, monkeypatch)
     errors = np.linalg.norm(decoded - clip.positions, axis=2)
     assert rms(errors[-500:]) < 1.05 * rms(errors[:500]) < STEP
 
-    # Another machine's FFT, but a million times worse, and always wrong in one direction.
+    # Another machine's FFT, always wrong in one direction, shifts the last frame no more than any.
     exact = scipy.fft.idct
-    monkeypatch.setattr(scipy.fft, "idct", lambda *a, **k: exact(*a, **k) * (1 + 1e-10) + 1e-10)
-    assert np.abs(CODEC.decode(trial.packets, clip.shape).positions - decoded).max() < 2e-7
+    monkeypatch.setattr(scipy.fft, "idct", lambda *a, **k: exact(*a, **k) + 1e-6)
+    assert 5e-7 < np.abs(CODEC.decode(trial.packets, clip.shape).positions - decoded).max() < 3e-6
 
 
 def test_a_file_of_one_segment_does_not_drift_over_5000_frames(long_flag):

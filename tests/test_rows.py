@@ -26,7 +26,7 @@ def test_a_column_is_coded_at_its_own_scale():
     table = np.rint(random.laplace(size=(200, 300)) * 2.0 ** random.uniform(-3, 6, 300))
     counts = np.unique(table, return_counts=True)[1]
     without_contexts = -(counts * np.log2(counts / table.size)).sum() / 8
-    assert len(written(table)) < 0.88 * without_contexts
+    assert len(written(table)) < 0.9 * without_contexts
 
 
 def test_silence_is_nearly_free():

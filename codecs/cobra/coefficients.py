@@ -42,7 +42,7 @@ def decode_coefficients(data: bytes, count: int, traversal: Traversal) -> Array:
 
 
 def _differences(traversal: Traversal) -> csr_array:
-    """(V, V): takes values in traversal order to value - left - right + behind."""
+    """(V, V): takes values in traversal order to the parallelogram rule's residuals."""
     from scipy.sparse import csr_array
 
     count = len(traversal.order)

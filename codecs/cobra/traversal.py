@@ -16,9 +16,10 @@ from ...geometry.arrays import Array, inverse_permutation
 
 @dataclass(frozen=True, eq=False)
 class Traversal:
-    """`order` is (V,) vertices. `gates` is (V, 3): left, right and behind, as places in `order`.
+    """`order` is (V,) vertices. `gates` is (V, 3): the gate's ends and the vertex behind it, as
+    places in `order`.
 
-    Left + right - behind is the parallelogram rule. Where there is no gate, all three are one
+    End + end - behind is the parallelogram rule. Where there is no gate, all three are one
     earlier vertex, and for the very first they are -1.
     """
 
@@ -28,47 +29,51 @@ class Traversal:
 
 def traverse(triangles: Array, vertex_count: int) -> Traversal:
     """Spiral out from each part's first triangle, turning right where that is open."""
-    corners, across = triangles.reshape(-1).tolist(), _across(triangles).tolist()
-    entered, met = [False] * len(triangles), [False] * vertex_count
-    steps = [(-1, -1, -1, -1)]  # vertex, left, right, behind
+    # Half-edge 3t + i runs from corner i of triangle t to the next, and the third is its tip.
+    tips, across = triangles[:, [2, 0, 1]].reshape(-1), _across(triangles)
+    order, gates, guides = _walk(tips.tolist(), across.tolist(), vertex_count)
 
-    def meet(vertex: int, near: int) -> None:
+    gated = gates >= 0
+    known = np.repeat(guides[:, None], 3, axis=1)
+    known[gated] = np.column_stack([half_edges(triangles), tips])[gates[gated]]
+    return Traversal(order, np.append(inverse_permutation(order), -1)[known])
+
+
+def _walk(tips: list[int], across: list[int], vertex_count: int) -> tuple[Array, Array, Array]:
+    """The vertices in order, and for each its gate's half-edge, or -1 and an earlier vertex."""
+    entered, met = [False] * (len(tips) // 3), [False] * vertex_count
+    order, gates, guides = [-1], [-1] * vertex_count, [-1] * vertex_count
+
+    def meet(vertex: int, guide: int) -> None:
         if not met[vertex]:
-            met[vertex] = True
-            steps.append((vertex, near, near, near))
+            met[vertex], guides[vertex] = True, guide
+            order.append(vertex)
 
-    for first in range(len(triangles)):
+    for first in range(len(entered)):
         if entered[first]:
             continue
         entered[first] = True
-        a, b, c = corners[3 * first : 3 * first + 3]
-        meet(a, b if met[b] else c if met[c] else steps[-1][0])
+        c, a, b = tips[3 * first : 3 * first + 3]
+        meet(a, b if met[b] else c if met[c] else order[-1])
         meet(b, a)
         meet(c, b)
-        stack = [(3 * first, b, a, c), (3 * first + 2, a, c, b), (3 * first + 1, c, b, a)]
-        while stack:
-            exit_edge, left, right, behind = stack.pop()
-            edge = across[exit_edge]
-            if entered[edge // 3]:
-                continue
-            entered[edge // 3] = True
-            base = edge - edge % 3
-            right_edge, left_edge = base + (edge + 1) % 3, base + (edge + 2) % 3
-            tip = corners[left_edge]
-            if corners[edge] != left:  # this triangle is wound the other way
-                right_edge, left_edge = left_edge, right_edge
-            if not met[tip]:
-                met[tip] = True
-                steps.append((tip, left, right, behind))
-            if across[edge] != exit_edge:  # more than two triangles share the gate
-                stack.append((edge, left, right, behind))
-            stack += (left_edge, left, tip, right), (right_edge, tip, right, left)
+        waiting = [3 * first, 3 * first + 2, 3 * first + 1]
+        while waiting:
+            gate = waiting.pop()
+            while not entered[triangle := (entry := across[gate]) // 3]:
+                entered[triangle] = True
+                if not met[tip := tips[entry]]:
+                    met[tip], gates[tip] = True, gate
+                    order.append(tip)
+                if across[entry] != gate:  # more than two triangles share the edge
+                    waiting.append(entry)
+                waiting.append(3 * triangle + (entry + 2) % 3)  # the left edge
+                gate = 3 * triangle + (entry + 1) % 3
     for vertex in range(vertex_count):
-        meet(vertex, steps[-1][0])
-
-    table = np.array(steps[1:], np.int64)
-    places = np.append(inverse_permutation(table[:, 0]), -1)
-    return Traversal(table[:, 0], places[table[:, 1:]])
+        if not met[vertex]:
+            meet(vertex, order[-1])
+    ordered = np.array(order[1:], np.int64)
+    return ordered, np.array(gates)[ordered], np.array(guides)[ordered]
 
 
 def _across(triangles: Array) -> Array:

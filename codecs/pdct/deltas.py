@@ -19,6 +19,7 @@ from .partition import Partition
 # bits than the error they remove is worth, by one threshold for all clusters.
 _ROUND_UP_FROM = 0.7
 _FORGETTING = 0.875  # of a forecast's past misses, per frame
+_FLOOR = 0.125  # keeps misses from fading into subnormal numbers, which machines treat differently
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +75,20 @@ class _Loop:
 
     def __init__(self, columns: int) -> None:
         self.state, self.expected = np.zeros((2, columns))
-        self._guesses = np.zeros((3, columns), np.float32)
-        self._misses = np.zeros((3, columns), np.float32)
+        # How each guess missed: by the delta, by its change, and by the change in that.
+        self._latest, self._misses = np.zeros((2, 3, columns), np.float32)
 
     def advance(self, residual: Array) -> Array:
         delta = self.expected + residual
         self.state += delta
-        guesses, misses, latest = self._guesses, self._misses, delta.astype(np.float32)
+        before, latest, misses = self._latest, np.empty_like(self._latest), self._misses
+        latest[0] = delta
+        np.subtract(latest[0], before[0], out=latest[1])
+        np.subtract(latest[1], before[1], out=latest[2])
         misses *= np.float32(_FORGETTING)
-        misses += np.abs(guesses - latest) + np.float32(0.125)
-        guesses[2] = 2 * latest - guesses[1]
-        guesses[1] = latest
-        moving = np.where(misses[2] < misses[1], guesses[2], latest)
+        misses += np.abs(latest)
+        misses += np.float32(_FLOOR)
+        moving = latest[0] + latest[1] * (misses[2] < misses[1])
         self.expected = moving * (np.minimum(misses[1], misses[2]) < misses[0])
+        self._latest = latest
         return self.state

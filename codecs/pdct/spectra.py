@@ -6,11 +6,16 @@ They are taken of the offsets from the I-frame, so the first row is zero.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ...geometry.arrays import Array, inverse_permutation
 from .partition import Partition
 from .seeds import LocalFrames
+
+# From this step up, float32's rounding is under a thousandth of it, and its FFT twice as fast.
+_SINGLE_PRECISION_FROM = 2.0**-10
 
 
 def to_local(points: Array, frames: LocalFrames, number: int) -> Array:
@@ -40,12 +45,14 @@ def synthesise(
     from scipy.fft import idct
 
     ordered = np.zeros((len(spectra), i_frame.size), np.float32)
+    precision: type[np.floating[Any]] = np.float32 if step >= _SINGLE_PRECISION_FROM else np.float64
+    origins, axes = frames.origins.astype(precision), frames.axes.astype(precision)
     for number, members, columns in partition.clusters():
-        spectrum = (spectra[:, columns] * step).reshape(len(spectra), -1, 3)
-        local = idct(spectrum, axis=1, norm="ortho", overwrite_x=True)
-        local += to_local(i_frame[None, members], frames, number)
-        points = local @ frames.axes[:, number]
-        points += frames.origins[:, number, None]
+        spectrum = np.multiply(spectra[:, columns], step, dtype=precision)
+        local = idct(spectrum.reshape(len(spectra), -1, 3), axis=1, norm="ortho", overwrite_x=True)
+        local += to_local(i_frame[None, members], frames, number).astype(precision)
+        points = local @ axes[:, number]
+        points += origins[:, number, None].repeat(len(members), axis=1)  # faster than broadcasting
         ordered[:, columns] = points.reshape(len(spectra), -1)
     places = inverse_permutation(np.append(partition.order, np.unique(partition.seeds)))
     return ordered.reshape(len(spectra), -1, 3).take(places, axis=1)

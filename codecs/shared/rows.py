@@ -1,76 +1,70 @@
 """Entropy coding of a table of residuals, row by row, where each row resembles those before it.
 
-Only a value's size class is coded row by row, in a context of two running means from earlier
-rows: its own column's, and its neighbours'. Places within the classes, and signs, follow for
-the whole table at once, which keeps the work per row small.
+Only tokens are coded row by row, each in the context of how large earlier rows were in its own
+column and in those around it. Signs and raw bits follow for the whole table at once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from ...geometry.arrays import Array
-from .entropy import EntropyReader, EntropyWriter, IntegerModel, SymbolModel, magnitude_context
+from .entropy import (
+    TOKENS,
+    EntropyReader,
+    EntropyWriter,
+    SymbolModel,
+    escape_model,
+    magnitude_context,
+    tokens_of,
+)
 
 # Takes (columns,) integers to an integer mean of each column's neighbours.
 Neighbourhood = Callable[[Array], Array]
 
-_BASES = np.array([0, 1, 2, 3, 5, 9, 17, 41, 129, 513])  # the least magnitude in each class
-_CLASS_OF = (np.searchsorted(_BASES, np.arange(_BASES[-1] + 1), "right") - 1).astype(np.uint8)
-_FIRST_WIDE = 3  # classes from here up hold more than one magnitude
-# What a class adds to the running means, in which a magnitude of 1 is 256.
-_LOUDNESS = 256 * np.array([0, 1, 2, 3, 6, 12, 26, 72, 256, 1024], np.int32)
-_LEVELS = 22  # of each running mean
-_LEVEL_OF = magnitude_context(np.arange(4096), _LEVELS).astype(np.intp)
-_OWN_MEMORY, _SHARED_MEMORY = 3, 1  # a new row weighs 2**-this in a running mean
-_OWN_SHIFT, _SHARED_SHIFT = 5, 4  # the bits of a running mean that its level ignores
+# What each token adds to the means: 256 times its least magnitude.
+_LOUDNESS = (256 * np.searchsorted(tokens_of(np.arange(257)), np.arange(TOKENS))).astype(np.int32)
+_CONTEXTS = 26
+_CONTEXT_OF = magnitude_context(np.arange(8192), _CONTEXTS).astype(np.uint8)
+_MEMORY = 2  # a new batch weighs 2**-this in a column's running mean
 _GROUP = 16  # quiet columns that share a flag
-_PRIOR_WEIGHT = 512  # counts that a context starts with
-# Narrow rows share their contexts in batches of up to this many values and rows, for speed.
-_BATCH_VALUES, _BATCH_ROWS = 2048, 4
+# Rows share their contexts in batches. Pairs cost 1 or 2 % in size, and save a fifth of the time.
+_SINGLE_ROWS = 4  # at the start, where the scale changes fastest
+_NARROW = 1024  # columns, up to which a batch has four rows
 
 
 def write_rows(writer: EntropyWriter, rows: Array, neighbourhood: Neighbourhood) -> None:
     """Code (rows, columns) signed whole numbers."""
-    places = np.flatnonzero(rows != 0)
-    values = rows.take(places).astype(np.int64)
-    kinds = _CLASS_OF.take(np.abs(values), mode="clip")
-    classes = np.zeros(rows.shape, np.uint8)
-    classes.put(places, kinds)
-
-    model, wakings = _class_model(), SymbolModel(2)
-    for batch, contexts in _batches(classes, neighbourhood):
+    tokens = tokens_of(rows).reshape(rows.shape)
+    model, wakings = SymbolModel(TOKENS, _CONTEXTS), SymbolModel(2)
+    for batch, contexts in _batches(tokens, neighbourhood):
         groups = _quiet_groups(contexts)
         awake = batch[:, groups].max(axis=(0, 2)) > 0
         writer.symbols(wakings, awake)
         columns = _coded_columns(contexts, groups, awake)
         writer.symbols(model, batch.take(columns, axis=1), contexts.take(columns))
-    wide = np.flatnonzero(kinds >= _FIRST_WIDE)
-    offsets = np.abs(values[wide]) - _BASES[kinds[wide]]
-    writer.naturals(IntegerModel(len(_BASES)), offsets, kinds[wide])
-    writer.bits(np.packbits(values < 0), 8)
+    writer.remainders(escape_model(), rows)
 
 
 def read_rows(reader: EntropyReader, shape: tuple[int, int], neighbourhood: Neighbourhood) -> Array:
     """The (rows, columns) values that `write_rows` coded, as float64."""
-    classes, model, wakings = np.zeros(shape, np.uint8), _class_model(), SymbolModel(2)
-    for batch, contexts in _batches(classes, neighbourhood):
+    tokens, model, wakings = (
+        np.zeros(shape, np.uint8),
+        SymbolModel(TOKENS, _CONTEXTS),
+        SymbolModel(2),
+    )
+    for batch, contexts in _batches(tokens, neighbourhood):
         groups = _quiet_groups(contexts)
         awake = reader.symbols(wakings, np.zeros(len(groups), np.intp)) > 0
         columns = _coded_columns(contexts, groups, awake)
-        batch[:, columns] = reader.symbols(
-            model, contexts.take(columns)[None].repeat(len(batch), 0)
-        )
-    places = np.flatnonzero(classes != 0)
-    kinds = classes.take(places)
-    values, wide = _BASES.astype(np.float64).take(kinds), np.flatnonzero(kinds >= _FIRST_WIDE)
-    values[wide] += reader.naturals(IntegerModel(len(_BASES)), kinds[wide])
-    signs = reader.bits(np.full(-(-len(places) // 8), 8)).astype(np.uint8)
-    values *= 1 - 2 * np.unpackbits(signs, count=len(places)).view(np.int8)
-    rows = np.zeros(shape)
-    rows.reshape(-1)[places] = values
+        found = reader.symbols(model, contexts.take(columns)[None].repeat(len(batch), axis=0))
+        for row, values in zip(batch, found.astype(np.uint8), strict=True):
+            row[columns] = values
+    rows, nonzero = np.zeros(shape), np.flatnonzero(tokens != 0)
+    rows.reshape(-1)[nonzero] = reader.remainders(escape_model(), tokens.take(nonzero))
     return rows
 
 
@@ -83,38 +77,26 @@ def nearby_columns(values: Array) -> Array:
     return (fours[:-5] + fours[5:]) >> 3
 
 
-def _batches(classes: Array, neighbourhood: Neighbourhood) -> Iterator[tuple[Array, Array]]:
+def _batches(tokens: Array, neighbourhood: Neighbourhood) -> Iterator[tuple[Array, Array]]:
     """Views of consecutive rows, with their columns' contexts. Fill each before the next."""
-    count, columns = classes.shape
-    height = min(max(_BATCH_VALUES // columns, 1), _BATCH_ROWS)
-    own, shared = np.zeros((2, columns), np.int32)
-    start = 0
-    while start < count:
-        batch = classes[start : start + (height if start >= _BATCH_ROWS else 1)]
-        contexts = _LEVEL_OF.take(own >> _OWN_SHIFT, mode="clip") * _LEVELS
-        contexts += _LEVEL_OF.take(neighbourhood(shared) >> _SHARED_SHIFT, mode="clip")
-        yield batch, contexts
-        for loudness in _LOUDNESS.take(batch):
-            own += (loudness - own) >> min(start, _OWN_MEMORY)
-            shared += (loudness - shared) >> min(start, _SHARED_MEMORY)
-            start += 1
+    count, columns = tokens.shape
+    later = range(_SINGLE_ROWS, count, 4 if columns <= _NARROW else 2)
+    starts = [*range(min(_SINGLE_ROWS, count)), *later, count]
+    own, latest = np.zeros((2, columns), np.int32)
+    for number, (start, stop) in enumerate(pairwise(starts)):
+        contexts = _CONTEXT_OF.take((3 * own + neighbourhood(latest)) >> 6, mode="clip")
+        yield tokens[start:stop], contexts
+        latest = _LOUDNESS.take(tokens[start:stop]).sum(axis=0, dtype=np.int32) // (stop - start)
+        own += (latest - own) >> min(number, _MEMORY)
 
 
 def _quiet_groups(contexts: Array) -> Array:
     """(G, `_GROUP`) columns that have long been zero. One flag says that a group still is."""
-    quiet = np.flatnonzero(contexts == 0)
+    quiet = (contexts == 0).nonzero()[0]
     return quiet[len(quiet) % _GROUP :].reshape(-1, _GROUP)
 
 
 def _coded_columns(contexts: Array, groups: Array, awake: Array) -> Array:
     coded = np.ones(len(contexts), bool)
     coded[groups] = awake[:, None]
-    return np.flatnonzero(coded)
-
-
-def _class_model() -> SymbolModel:
-    """It starts from a long-tailed law, at the scale that each context shows."""
-    lowest = np.searchsorted(_LEVEL_OF, np.arange(_LEVELS)).astype(np.int64)
-    scales = 3 * (2 * lowest[:, None] + lowest + 2).reshape(-1, 1)  # in 32nds
-    beyond = _PRIOR_WEIGHT * scales**3 // (scales + np.maximum(32 * _BASES - 16, 0)) ** 3
-    return SymbolModel(len(_BASES), _LEVELS**2, prior=1 - np.diff(beyond, axis=1, append=0))
+    return coded.nonzero()[0]
