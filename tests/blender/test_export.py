@@ -149,6 +149,7 @@ def test_outdated_bake_gives_a_warning(reel, capfd):
     bpy.ops.ptcache.bake_all()
     export(reel)
     assert "outdated" not in capfd.readouterr().out
+    go_to(5)  # on its first frame, Blender does not mark a cache
     bpy.context.object.location.z = 1
     export(reel)
     assert "is outdated" in capfd.readouterr().out

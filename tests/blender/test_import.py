@@ -19,8 +19,6 @@ from stage import (
     go_to,
     grid,
     load,
-    module,
-    pose,
     poses,
     select_only,
     tolerance,
