@@ -36,7 +36,8 @@ def write_plot(file: BinaryIO, suffix: str, title: str, results: Sequence[Result
             points = [(one.file_bytes, getattr(one, key)) for one in results if one.codec == name]
             if points := sorted(point for point in points if point[1]):
                 style = f"C{number}{_MARKERS[number % len(_MARKERS)]}-"
-                (entries[name],) = axes.plot(*zip(*points, strict=True), style, markersize=5)
+                # Hollow, because `auto` often lies on the curve of the codec that it chose.
+                (entries[name],) = axes.plot(*zip(*points, strict=True), style, fillstyle="none")
         if exact:  # no error has no place on a logarithmic axis
             best = min(exact, key=lambda result: result.file_bytes or 0)
             line = axes.axvline(best.file_bytes or 0, color="0.3", linestyle="--")

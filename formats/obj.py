@@ -21,6 +21,7 @@ _NOT_INDICES = re.compile(rb"[^-0-9/\s]|-(?![1-9])|\d-|(?<![\d/])/|///|\d{11}")
 _WINDOWS_NAN = re.compile(
     rb"1\.#(?:IND|INF|QNAN|SNAN)\d*|nan\(\w+\)"
 )  # as Microsoft's C prints them
+_NOUNS = {b"v": "vertex", b"vt": "UV", b"vn": "normal"}
 _ROWS_AT_ONCE = 20_000
 
 
@@ -40,9 +41,9 @@ def parse_obj(data: bytes) -> Pose:
 
 
 def _mesh(text: _Text, vertices: int) -> Mesh:
-    sizes, corners, uv_indices = text.indices(b"f")
+    sizes, corners, uv_indices, normal_indices = text.indices(b"f")
     corners = text.resolved(corners, sizes, b"f", b"v", vertices)
-    lengths, points, _ = text.indices(b"l")
+    lengths, points, _, _ = text.indices(b"l")
     points = text.resolved(points, lengths, b"l", b"v", vertices)
     linked = np.diff(np.repeat(np.arange(len(lengths)), lengths)) == 0
     edges = np.stack([points[:-1][linked], points[1:][linked]], axis=1)
@@ -60,9 +61,20 @@ def _mesh(text: _Text, vertices: int) -> Mesh:
     groups, chosen = text.state_of_faces(b"s", b"off")
     flat = np.array([group in (b"off", b"0") for group in groups], bool)
     if flat.any():
-        attributes.append(Attribute("sharp_face", "face", "BOOLEAN", flat[chosen, None]))
+        flat = flat[chosen] & ~_has_bent_normals(text, sizes, normal_indices)
+        attributes.append(Attribute("sharp_face", "face", "BOOLEAN", flat[:, None]))
     names = tuple(map(_name, materials)) if any(materials) else ()
     return Mesh(vertices, sizes, corners, edges, tuple(attributes), names)
+
+
+def _has_bent_normals(text: _Text, sizes: Array, written: Array) -> Array:
+    """(faces,) bool. Many exporters write `s off` above faces whose normals are smooth."""
+    if not written.all() or not len(normals := text.numbers(b"vn", 3)):
+        return np.zeros(len(sizes), bool)
+    normals = normals[text.resolved(written, sizes, b"f", b"vn", len(normals))]
+    starts = run_starts(sizes)
+    differs = ~np.isclose(normals, normals[np.repeat(starts, sizes)], atol=1e-3).all(axis=1)
+    return np.logical_or.reduceat(differs, starts)
 
 
 def _name(data: bytes) -> str:
@@ -99,8 +111,8 @@ class _Text:
         hint = "; write decimals with a point" if b"," in lines[faulty] else ""
         raise self._fault(keyword, faulty, f"does not hold {'3 ' * (least == 3)}numbers{hint}")
 
-    def indices(self, keyword: bytes) -> tuple[Array, Array, Array]:
-        """Each statement's size, and each corner's vertex and UV as written; 0 for no UV."""
+    def indices(self, keyword: bytes) -> tuple[Array, Array, Array, Array]:
+        """Each statement's size, and each corner's vertex, UV and normal as written, or 0."""
         text = b"\n".join([*self._values(keyword), b""])
         if fault := _NOT_INDICES.search(text):
             raise self._fault(keyword, text.count(b"\n", 0, fault.start()), "does not hold indices")
@@ -108,16 +120,18 @@ class _Text:
         characters = np.frombuffer(text, np.uint8)
         in_number = (characters >= ord("0")) | (characters == ord("-"))
         starts = np.flatnonzero(in_number[1:] & ~in_number[:-1]) + 1  # lines begin with a blank
-        numbers = np.zeros(len(starts) + 1, np.int64)
+        numbers = np.zeros(len(starts) + 2, np.int64)
         if len(starts):
-            numbers[:-1] = np.fromstring(text.replace(b"/", b" "), np.int64, sep=" ")
-        after_slash = np.append(characters[starts - 1] == ord("/"), False)
-        firsts = np.flatnonzero(~after_slash[:-1])
+            numbers[:-2] = np.fromstring(text.replace(b"/", b" "), np.int64, sep=" ")
+        after_slash = np.append(characters[starts - 1] == ord("/"), [False, False])
+        firsts = np.flatnonzero(~after_slash[:-2])
         totals = np.searchsorted(starts[firsts], np.flatnonzero(characters == ord("\n")))
         sizes = np.diff(totals, prepend=0).astype(np.int32)
         if keyword == b"f" and (sizes < 3).any():
             raise self._fault(keyword, int(np.argmax(sizes < 3)), "has fewer than 3 corners")
-        return sizes, numbers[firsts], np.where(after_slash[firsts + 1], numbers[firsts + 1], 0)
+        has_uv = after_slash[firsts + 1]
+        has_normal = has_uv & after_slash[firsts + 2]
+        return sizes, numbers[firsts], numbers[firsts + 1] * has_uv, numbers[firsts + 2] * has_normal
 
     def resolved(self, written: Array, sizes: Array, user: bytes, used: bytes, count: int) -> Array:
         """Indices from 0. As written they count from 1, or back from the statement if negative."""
@@ -128,7 +142,7 @@ class _Text:
         outside = np.flatnonzero((indices < 0) | (indices >= count))
         if len(outside):
             statement = int(np.searchsorted(np.cumsum(sizes), outside[0], "right"))
-            what = f"{'vertex' if used == b'v' else 'UV'} {written[outside[0]]}"
+            what = f"{_NOUNS[used]} {written[outside[0]]}"
             raise self._fault(user, statement, f"uses {what}, but they go from 1 to {count}")
         return indices.astype(np.int32)
 

@@ -107,6 +107,37 @@ def test_cut_meets_a_size(codec, least):
     assert "the least that it can be cut to" in fails("cut", "in.mreel", "x.mreel", "--size", 99)
 
 
+@pytest.mark.parametrize(
+    ("codec", "options", "flags"),
+    [
+        ("layered", {}, "--detail 2"),
+        ("layered", {"order": "lopc"}, "--frame-step 4"),
+        ("geometry_video", {"grid": 16}, "--size 4kB"),
+    ],
+)
+def test_the_real_scalable_codecs_are_cut_to_valid_files(codec, options, flags):
+    ring = scenes.torus(16, 10, 17)
+    reel_of(ring, codec=codec, options=options, max_error=1e-3, effort="fast")
+    succeeds("cut", "in.mreel", "cut.mreel", *flags.split())
+    succeeds("verify", "cut.mreel")
+    assert size_of("cut.mreel") < 0.8 * size_of("in.mreel")
+    copy, facts = decoded("cut.mreel"), info("cut.mreel")
+    assert copy.positions.shape == (facts["frames"], facts["vertices"], 3)
+    if "--size" in flags:
+        assert 3800 < size_of("cut.mreel") <= 4000
+        assert scenes.kg_error(ring, copy) < 10
+    else:
+        succeeds("decode", "in.mreel", "less.npz", *flags.split())
+        assert np.array_equal(np.load("less.npz")["positions"], copy.positions)
+        assert copy.positions.size < ring.positions.size
+
+
+def test_join_refuses_parts_that_were_remeshed_on_their_own():
+    remeshed = {"options": {"grid": 16, "remesh": True}, "effort": "fast"}
+    parts = [part(f"{n}.mreel", n, n + 4, 1, RING, "geometry_video", remeshed) for n in (0, 4)]
+    assert "remeshed" in fails("join", "all.mreel", *parts)
+
+
 def test_a_file_that_already_fits_is_copied_with_its_limit():
     succeeds("cut", scalable("embedded"), "cut.mreel", "--size", "1MB")
     assert Path("cut.mreel").read_bytes() == Path("in.mreel").read_bytes()

@@ -119,6 +119,12 @@ def test_an_obj_keeps_its_uvs_lines_materials_and_shading():
         assert on_faces == {"material_index": [0, 1], "sharp_face": [False, True]}
 
 
+def test_smooth_normals_overrule_s_off():
+    look = "vn 0 0 1\nvn 0 0 1\nvn 0 1 0\ns off\nf 1//1 2//2 3//1 4//2\nf 2//1 5//3 3//1\n"
+    (flat,) = read("a.obj", VERTICES + look).track.mesh.attributes
+    assert flat.values.tolist() == [[True], [False]]
+
+
 @pytest.mark.parametrize("suffix", [".obj", ".ply"])
 @pytest.mark.parametrize("name", ["mixed faces", "point cloud", "tiny", "huge", "one sample"])
 def test_a_written_sequence_comes_back_bit_for_bit(name, suffix):
