@@ -11,6 +11,7 @@ from pathlib import Path
 from ..codecs.protocol import FULL
 from ..formats import files, views
 from ..formats.mreel.cut import highest_levels
+from ..formats.mreel.inspection import lost_tracks
 from ..formats.mreel.playback import play
 from ..formats.mreel.reader import Reel, StoredTrack
 from ..formats.spool import spooled
@@ -58,6 +59,8 @@ def run(args: argparse.Namespace) -> None:
             f"{args.output} does not"
         )
     with Reel(args.input, args.partial) as reel:
+        for lost in lost_tracks(reel) if args.partial else []:
+            console.note(f"{lost.name!r} is left out: none of its segments is whole")
         tracks = reel.tracks if args.track is None else [_track(reel, args.track)]
         if len(tracks) == 1:
             recording = _in_space(_played(reel, tracks[0], args), args)

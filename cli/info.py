@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..formats.mreel.cut import highest_levels
+from ..formats.mreel.cut import stored_levels
 from ..formats.mreel.playback import FRAME_STEPS, play
 from ..formats.mreel.reader import Reel, StoredTrack
 from . import console
@@ -54,7 +54,8 @@ def describe(reel: Reel) -> dict[str, Any]:
 
 
 def _describe_track(reel: Reel, track: StoredTrack) -> dict[str, Any]:
-    header, highest = track.header, highest_levels(reel, track)
+    header = track.header
+    qualities, details, rates = zip(*stored_levels(reel, track), strict=True)
     # A track without a limit may have been remeshed or cut to fewer vertices.
     mesh = play(reel, track).track.mesh if header.limit is None else reel.mesh(header.mesh)
     numbers = header.frame_numbers[:: FRAME_STEPS[header.rate]]
@@ -73,9 +74,9 @@ def _describe_track(reel: Reel, track: StoredTrack) -> dict[str, Any]:
         "channels": list(header.channels),
         "attributes": [attribute.name for attribute in mesh.attributes],
         "materials": list(mesh.materials),
-        "quality_levels": highest.quality + 1,
-        "detail_levels": highest.detail + 1,
-        "frame_rate_levels": highest.rate + 1,
+        "quality_levels": max(qualities) + 1,
+        "detail_levels": max(details) + 1,
+        "frame_rate_levels": len(set(rates)),
     }
 
 

@@ -131,7 +131,12 @@ class _Text:
             raise self._fault(keyword, int(np.argmax(sizes < 3)), "has fewer than 3 corners")
         has_uv = after_slash[firsts + 1]
         has_normal = has_uv & after_slash[firsts + 2]
-        return sizes, numbers[firsts], numbers[firsts + 1] * has_uv, numbers[firsts + 2] * has_normal
+        return (
+            sizes,
+            numbers[firsts],
+            numbers[firsts + 1] * has_uv,
+            numbers[firsts + 2] * has_normal,
+        )
 
     def resolved(self, written: Array, sizes: Array, user: bytes, used: bytes, count: int) -> Array:
         """Indices from 0. As written they count from 1, or back from the statement if negative."""

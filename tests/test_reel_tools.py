@@ -111,7 +111,7 @@ def test_cut_meets_a_size(codec, least):
     ("codec", "options", "flags"),
     [
         ("layered", {}, "--detail 2"),
-        ("layered", {"order": "lopc"}, "--frame-step 4"),
+        ("layered", {}, "--frame-step 2"),
         ("geometry_video", {"grid": 16}, "--size 4kB"),
     ],
 )
@@ -239,7 +239,9 @@ def test_a_download_that_stopped_plays_its_whole_segments_when_asked_to():
         end = reel.tracks[0].segments[2].offset + 40
     Path("in.mreel").write_bytes(Path("in.mreel").read_bytes()[:end])
     assert "cut short" in fails("decode", "in.mreel", "out.npz")
-    assert "without 8 of its frames" in succeeds("decode", "in.mreel", "out.npz", "--partial").err
+    notes = succeeds("decode", "in.mreel", "out.npz", "--partial").err
+    assert "'Mesh' is without 8 of its frames" in notes
+    assert "'Late' is left out" in notes
     assert np.array_equal(np.load("out.npz")["positions"], RING.positions[:16])
     assert run("verify", "in.mreel").out.splitlines() == [
         "damaged: frames 16 to 23 of Mesh",

@@ -18,15 +18,15 @@ from .reader import Reel, StoredTrack
 _TRIM_ROUNDS = 8  # a block that cannot get any shorter leaves less for the others
 
 
+def stored_levels(reel: Reel, track: StoredTrack) -> set[Levels]:
+    """The levels that a track's packets need, and `BASE`."""
+    blocks = (block for piece in pieces_of(reel, track) for block in piece.header().blocks)
+    return {BASE, *(levels for block in blocks for levels, _ in block.packets)}
+
+
 def highest_levels(reel: Reel, track: StoredTrack) -> Levels:
-    """The most that any of a track's packets needs on each axis. It is 0 where nothing scales."""
-    needs = [
-        levels
-        for piece in pieces_of(reel, track)
-        for block in piece.header().blocks
-        for levels, _ in block.packets
-    ]
-    return Levels(*map(max, zip(BASE, *needs, strict=True)))
+    """The most that any packet needs on each axis. It is 0 where nothing scales."""
+    return Levels(*map(max, zip(*stored_levels(reel, track), strict=True)))
 
 
 def cut_reel(

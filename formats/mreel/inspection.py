@@ -66,10 +66,9 @@ def inspected(path: FilePath, progress: Progress = silent) -> Iterator[Inspectio
                 progress((done := done + 1) / total)
             losses += _losses(track.header, pieces)
             sound += [TrackCopy(track.header, pieces)] if pieces else []
-        with reel.reading():
-            found = list(reel.chunks.scan())
-            losses += _lost_tracks(reel, [entry for entry, _ in found])
-        if not faults and chunks.FIRST_CHUNK + sum(size for _, size in found) != reel.chunks.size:
+        if faults:
+            losses += [loss for header in lost_tracks(reel) for loss in _losses(header, [])]
+        elif not _is_all_chunks(reel):
             faults.append(f"{reel.name} is damaged outside its frames")
         yield Inspection(sound, losses, list(dict.fromkeys(faults)))
 
@@ -81,6 +80,14 @@ def write_sound_part(file: BinaryIO, inspection: Inspection) -> int:
     return write_copy(file, inspection.sound)
 
 
+def lost_tracks(reel: Reel) -> list[TrackHeader]:
+    """The tracks that a `partial` reader left out, because none of their segments is whole."""
+    opened = {track.segments[0].key[0] for track in reel.tracks}
+    with reel.reading():
+        found = [entry for entry, _ in reel.chunks.scan() if entry.tag == chunks.TRACK]
+        return [unpack_track(reel.chunks.fields(one)) for one in found if one.key[0] not in opened]
+
+
 def _losses(header: TrackHeader, sound: list[Piece]) -> list[Loss]:
     lost = np.ones(len(header.frame_numbers), np.int8)
     for piece in sound:
@@ -90,8 +97,6 @@ def _losses(header: TrackHeader, sound: list[Piece]) -> list[Loss]:
     return [Loss(header.name, numbers[start], numbers[stop - 1]) for start, stop in runs]
 
 
-def _lost_tracks(reel: Reel, found: list[chunks.Entry]) -> list[Loss]:
-    """Tracks that the reader left out, because none of their segments is whole."""
-    opened = {track.segments[0].key[0] for track in reel.tracks}
-    lost = [entry for entry in found if entry.tag == chunks.TRACK and entry.key[0] not in opened]
-    return [loss for one in lost for loss in _losses(unpack_track(reel.chunks.fields(one)), [])]
+def _is_all_chunks(reel: Reel) -> bool:
+    with reel.reading():
+        return chunks.FIRST_CHUNK + sum(size for _, size in reel.chunks.scan()) == reel.chunks.size

@@ -12,6 +12,7 @@ import numpy as np
 from ..._errors import MeshReelError
 from ..._progress import Progress, silent
 from ...geometry.arrays import Array
+from .chunks import MESH
 from .copying import TrackCopy, pieces_of, write_copy
 from .mesh_chunk import pack_mesh
 from .playback import play
@@ -74,8 +75,11 @@ def _joined(parts: list[_Part]) -> TrackCopy:
 
 def _check_alike(first: _Part, other: _Part) -> None:
     ours, theirs = first.track.header, other.track.header
-    meshes = first.reel.mesh(ours.mesh), other.reel.mesh(theirs.mesh)
-    counts = [mesh.vertex_count for mesh in meshes]
+    # Parts nearly always store the same bytes, and a hundred decoded meshes would fill memory.
+    is_copy = first.reel.stored(MESH, ours.mesh) == other.reel.stored(MESH, theirs.mesh)
+    mesh = first.reel.mesh(ours.mesh)
+    meshes = mesh, mesh if is_copy else other.reel.mesh(theirs.mesh)
+    counts = [one.vertex_count for one in meshes]
     if counts[0] != counts[1]:
         cause = f"their meshes differ: {ours.name!r} has {counts[0]:,} and {counts[1]:,} vertices"
     elif not meshes[0].same_topology(meshes[1]):
