@@ -1,0 +1,203 @@
+"""The values that a coordinate can take, numbered in rising order.
+
+Positions that went through decimal text or a grid use only a few of the float32 values, and
+numbering just those saves the bits that would tell the others apart.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..shared.folding import flip_negatives
+from ..shared.packing import Packer, Unpacker
+from .trajectories import LOG_OF_ONE, OCTAVE, log_size
+
+_FLOATS, _DECIMALS, _PALETTE = range(3)
+_LARGEST = 0x7F7FFFFF  # the bits of the largest finite float32
+_REBIAS = (1023 - 127) << 23  # from a float32's exponent to a float64's
+_MOST_DIGITS, _MOST_PLACES = 8, 22  # 10**22 is the last power of ten that a float64 holds
+_SAMPLE = 4096  # values on which lattices are compared
+_MOST_DISTINCT = 0.7  # share of distinct values above which no palette is tried
+_SPAN = 4  # buckets on either side over which a palette's spacing is averaged
+
+
+class Lattice(Protocol):
+    """Indices are int64, from `first` to `last`; values and predictions are float64."""
+
+    first: int
+    last: int
+
+    def pack(self, fields: Packer) -> None: ...
+
+    def floats(self, indices: Array) -> Array:
+        """The float32 values, as they are stored."""
+
+    def values(self, indices: Array) -> Array:
+        """The same, for predicting from."""
+
+    def locate(self, predictions: Array) -> tuple[Array, Array]:
+        """An index near each prediction, and the `log_size` of the spacing there."""
+
+
+class Floats:
+    """Every finite float32.
+
+    Conversions only move bits, so they work where a library has told the processor to flush
+    denormals. Zero and the denormals predict as if their exponent were an ordinary one.
+    """
+
+    first, last = ~_LARGEST, _LARGEST
+
+    def pack(self, fields: Packer) -> None:
+        fields.count(_FLOATS)
+
+    def floats(self, indices: Array) -> Array:
+        return flip_negatives(indices.astype(np.int32)).view(np.float32)
+
+    def values(self, indices: Array) -> Array:
+        signs = indices >> 63
+        return ((indices ^ signs) + _REBIAS << 29 | signs << 63).view(np.float64)
+
+    def locate(self, predictions: Array) -> tuple[Array, Array]:
+        bits = np.abs(predictions).view(np.int64)
+        magnitudes = np.clip(bits + ((1 << 28) - (_REBIAS << 29)) >> 29, 0, _LARGEST)
+        spacings = ((magnitudes >> 23).astype(np.int32) - 150) * OCTAVE + LOG_OF_ONE
+        return magnitudes ^ predictions.view(np.int64) >> 63, spacings
+
+
+class Decimals:
+    """Numbers of at most `digits` significant digits and `places` decimal places."""
+
+    def __init__(self, digits: int, places: int) -> None:
+        self._digits, self._places = digits, places
+        self._scales = np.array([float(10**place) for place in range(places, -1, -1)])
+        self._bounds = 10**digits / self._scales[:-1]
+        self._spacings = log_size(1 / self._scales)
+        self._decade = 9 * 10 ** (digits - 1)  # numbers in each decade but the first
+        self.last = 10**digits + places * self._decade
+        self.first = ~self.last
+
+    def pack(self, fields: Packer) -> None:
+        fields.count(_DECIMALS, self._digits - 1, self._places)
+
+    def floats(self, indices: Array) -> Array:
+        signs = indices >> 63
+        magnitudes = indices ^ signs
+        decades = np.clip((magnitudes - self._decade // 9) // self._decade, 0, self._places)
+        sizes = (magnitudes - decades * self._decade) / self._scales.take(decades)
+        return np.copysign(sizes, signs).astype(np.float32)
+
+    def values(self, indices: Array) -> Array:
+        return self.floats(indices).astype(np.float64)
+
+    def locate(self, predictions: Array) -> tuple[Array, Array]:
+        sizes = np.minimum(np.abs(predictions), 10**self._digits)
+        decades = np.searchsorted(self._bounds, sizes, "right")
+        magnitudes = np.rint(sizes * self._scales.take(decades)).astype(np.int64)
+        magnitudes += decades * self._decade
+        return magnitudes ^ predictions.view(np.int64) >> 63, self._spacings.take(decades)
+
+
+class Palette:
+    """The two or more values that occur, as rising indices of `Floats`.
+
+    Predictions are located by interpolating in equal buckets, which is far quicker than a search.
+    """
+
+    def __init__(self, keys: Array) -> None:
+        self._keys, self._values = keys, Floats().values(keys)
+        self.first, self.last = 0, len(keys) - 1
+        self._buckets = 2 * len(keys)
+        self._width = (self._values[-1] - self._values[0]) / self._buckets
+        counts = np.bincount(self._places(self._values).astype(np.intp), None, self._buckets + 1)
+        self._starts, self._counts = counts.cumsum() - counts, counts.astype(np.float64)
+        sums = np.pad(counts, (_SPAN + 1, _SPAN)).cumsum()
+        nearby = np.maximum(sums[2 * _SPAN + 1 :] - sums[: -2 * _SPAN - 1], 1)
+        self._spacings = log_size(self._width * (2 * _SPAN + 1) / nearby)
+
+    def pack(self, fields: Packer) -> None:
+        fields.count(_PALETTE, len(self._keys)).signed(self._keys[0])
+        fields.table(np.diff(self._keys) - 1, np.uint32)
+
+    def floats(self, indices: Array) -> Array:
+        return Floats().floats(self._keys.take(indices))
+
+    def values(self, indices: Array) -> Array:
+        return self._values.take(indices)
+
+    def locate(self, predictions: Array) -> tuple[Array, Array]:
+        places = self._places(predictions)
+        buckets = places.astype(np.intp)
+        within = (places - buckets) * self._counts.take(buckets)
+        indices = self._starts.take(buckets) + within.astype(np.int64)
+        return indices, self._spacings.take(buckets)
+
+    def indices(self, keys: Array) -> Array:
+        """Of keys that the palette holds. Most are the first in their bucket."""
+        places = self._places(Floats().values(keys.astype(np.int64)))
+        indices = self._starts.take(places.astype(np.intp))
+        missed = self._keys.take(indices) != keys
+        indices[missed] = np.searchsorted(self._keys, keys[missed])
+        return indices
+
+    def _places(self, values: Array) -> Array:
+        return np.clip((values - self._values[0]) / self._width, 0, self._buckets)
+
+
+def choose_lattice(coordinates: Array) -> tuple[Lattice, Array]:
+    """The cheapest lattice that holds these float32 values, and their indices on it."""
+    keys = flip_negatives(coordinates.view(np.int32))
+    sample = keys.reshape(-1)[:: 1 + keys.size // _SAMPLE].astype(np.int64)
+    values = Floats().values(sample)
+
+    def bits(lattice: Lattice) -> float:
+        """For each value, give or take a constant."""
+        return -float(lattice.locate(values)[1].mean()) / OCTAVE
+
+    best: tuple[Lattice, Array] = Floats(), keys.astype(np.int64)
+    for decimals in sorted(_decimals_holding(sample), key=bits):
+        if bits(decimals) < bits(best[0]) and (found := _on(decimals, keys)) is not None:
+            best = decimals, found
+
+    ordered = np.sort(keys, axis=None)
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])].astype(np.int64)
+    if 1 < len(distinct) < _MOST_DISTINCT * keys.size:
+        palette, stored = Palette(distinct), Packer()
+        palette.pack(stored)
+        misses = np.abs(palette.locate(values)[0] - np.searchsorted(distinct, sample))
+        cost = 8 * len(stored.finish()) / keys.size + np.log2(np.maximum(misses, 1)).mean()
+        if bits(palette) + cost < bits(best[0]):
+            best = palette, palette.indices(keys)
+    return best
+
+
+def read_lattice(fields: Unpacker, most: int) -> Lattice:
+    kind = fields.count(_PALETTE)
+    if kind == _FLOATS:
+        return Floats()
+    if kind == _DECIMALS:
+        return Decimals(fields.count(_MOST_DIGITS - 1) + 1, fields.count(_MOST_PLACES))
+    size, first = fields.count(most), fields.signed()
+    require_intact(size > 1 and Floats.first <= first <= Floats.last, "a palette is impossible")
+    keys = np.append(first, fields.table((size - 1,), np.uint32).astype(np.int64) + 1).cumsum()
+    require_intact(keys[-1] <= Floats.last, "a palette holds a value that is not finite")
+    return Palette(keys)
+
+
+def _decimals_holding(keys: Array) -> list[Decimals]:
+    """Decimal lattices that hold a sample: fixed places first, then significant digits."""
+    shapes = [(_MOST_DIGITS, places) for places in range(10)]
+    shapes += [(digits, _MOST_PLACES) for digits in range(2, _MOST_DIGITS)]
+    few = keys[:: 1 + len(keys) // 256]
+    return [lattice for shape in shapes if _on(lattice := Decimals(*shape), few) is not None]
+
+
+def _on(lattice: Lattice, keys: Array) -> Array | None:
+    """The lattice's indices for those of `Floats`, if it holds them all."""
+    indices = lattice.locate(Floats().values(keys.astype(np.int64)))[0]
+    held = np.array_equal(flip_negatives(lattice.floats(indices).view(np.int32)), keys)
+    return indices if held else None

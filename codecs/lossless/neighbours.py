@@ -1,0 +1,99 @@
+"""Layers of vertices, and for each vertex the earlier ones that predict it, with weights."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..shared.entropy import EntropyReader, EntropyWriter, IntegerModel
+from ..shared.hashing import shuffled
+from ..shared.packing import Packer, Unpacker
+
+_FIRST_LAYER = 4
+_LAYER_SAMPLES = 1 << 18  # vertex-frames in a layer; its arrays should stay in the cache
+_MOST_NEIGHBOURS = 32
+FINEST = 30  # weights are whole multiples of 2**-precision, with a precision up to this
+_HEAVIEST = 2**40
+
+
+class Layer(NamedTuple):
+    """Its vertices, and those of all layers before it. Both are sorted."""
+
+    members: Array
+    earlier: Array
+
+
+class Neighbours(NamedTuple):
+    """(n, K) places in `Layer.earlier`, rising; (n, K - 1) weights; and (n,) precisions.
+
+    The weights are those of all neighbours but the first, which makes their sum 1.
+    """
+
+    places: Array
+    numerators: Array
+    precisions: Array
+
+    def weights(self) -> Array:
+        """(n, K) float64, exact."""
+        ones = np.int64(1) << self.precisions
+        return (
+            np.column_stack([ones - self.numerators.sum(axis=1), self.numerators]) / ones[:, None]
+        )
+
+
+def layers_of(frames: int, vertices: int, growth: int) -> Iterator[Layer]:
+    order, done = shuffled(vertices), np.zeros(vertices, bool)
+    start, largest = 0, max(_LAYER_SAMPLES // frames, 1)
+    while start < vertices:
+        size = min(max(start * growth // 16, _FIRST_LAYER), largest)
+        members = np.sort(order[start : start + size])
+        yield Layer(members, np.flatnonzero(done))
+        done[members], start = True, start + size
+
+
+def write_neighbours(
+    writer: EntropyWriter, fields: Packer, neighbours: Neighbours, layer: Layer
+) -> None:
+    places, numerators, precisions = neighbours
+    fields.count(places.shape[1])
+    if places.shape[1]:
+        writer.integers(
+            IntegerModel(), places[:, 0] - np.searchsorted(layer.earlier, layer.members)
+        )
+    if places.shape[1] > 1:
+        writer.naturals(IntegerModel(), np.diff(places, axis=1) - 1)
+        writer.bits(precisions, FINEST.bit_length())
+        writer.integers(IntegerModel(), numerators >> _raw_bits(precisions))
+        writer.bits(numerators, _raw_bits(precisions))
+
+
+def read_neighbours(reader: EntropyReader, fields: Unpacker, layer: Layer) -> Neighbours:
+    size, count = len(layer.members), fields.count(min(_MOST_NEIGHBOURS, len(layer.earlier)))
+    places, numerators, precisions = no_neighbours(size, count)
+    if count:
+        places[:, 0] = reader.integers(IntegerModel(), precisions)
+        places[:, 0] += np.searchsorted(layer.earlier, layer.members)
+    if count > 1:
+        places[:, 1:] = reader.naturals(IntegerModel(), numerators) + 1
+        precisions = reader.bits(np.full(size, FINEST.bit_length()))
+        widths = np.broadcast_to(_raw_bits(precisions), numerators.shape)
+        high = reader.integers(IntegerModel(), numerators)
+        require_intact((np.abs(high) <= _HEAVIEST >> widths).all(), "a weight is out of range")
+        numerators = high << widths | reader.bits(widths)
+    places = places.cumsum(axis=1)
+    require_intact(((places >= 0) & (places < len(layer.earlier))).all(), "a neighbour is missing")
+    return Neighbours(places, numerators, precisions)
+
+
+def _raw_bits(precisions: Array) -> Array:
+    """A weight's bits below 1/16 are as good as random."""
+    return np.maximum(precisions - 4, 0)[:, None]
+
+
+def no_neighbours(size: int, count: int) -> Neighbours:
+    places = np.zeros((size, count), np.int64)
+    return Neighbours(places, np.zeros_like(places[:, 1:]), np.zeros(size, np.int64))

@@ -1,0 +1,144 @@
+"""The two sides of the stream of samples: fitted weights, and lattice indices.
+
+An index's distance from its prediction is split at the size that is expected of it. The high
+part is range coded, and the low bits are as good as random.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..shared.entropy import EntropyReader, EntropyWriter, IntegerModel
+from ..shared.folding import fold, unfold
+from ..shared.packing import Packer, Unpacker
+from .trajectories import CUE_UNIT, OCTAVE, TAP_UNIT, Batch, Estimate, log_size
+
+_REPEAT = 0  # in place of the high part: the value is that of the frame before
+_WIDEST = 28  # low bits
+_LEVELS, _LOWEST = 24, -16  # contexts for the expected high part, in quarter octaves from this
+_LARGEST_WEIGHT = 2**15 - 1
+_FEWEST_FITTED, _ALWAYS_FITTED = 24, 4000  # samples in a batch that gets weights of its own
+_FITTED_SAMPLES = 3000
+
+
+class _Weights:
+    """The weights in force for each level and axis. A batch may replace them."""
+
+    def __init__(self) -> None:
+        self._stored: dict[tuple[str, int, int], list[int]] = {}
+
+    def get(self, kind: str, batch: Batch, count: int) -> list[int]:
+        return self._stored.setdefault((kind, batch.level, batch.axis), [0] * count)
+
+
+class SampleWriter:
+    """`truth` holds the (F, n) lattice indices of each axis of the layer in hand."""
+
+    def __init__(self, writer: EntropyWriter, fields: Packer) -> None:
+        self.truth: Sequence[Array] = ()
+        self._writer, self._fields = writer, fields
+        self._model, self._weights = _model(), _Weights()
+        self._fitted_on: dict[tuple[str, int, int], int] = {}
+
+    def taps(self, batch: Batch, position: Estimate) -> Sequence[int]:
+        def fit(pick: Array) -> Array:
+            target = self._values(batch, pick) - position.guess.take(pick)
+            terms = np.stack([term.take(pick) for term in position.terms])
+            size = np.abs(terms[0]) + np.abs(target) + 1e-60
+            scales = size
+            for _ in range(3):  # reweighted, so that small errors count as much as large ones
+                taps = _least_squares(terms / scales, target / scales, 1e-3)
+                scales = np.abs(target - taps @ terms) + 0.02 * size
+            return taps * TAP_UNIT
+
+        return self._update("taps", batch, position, len(position.terms), fit)
+
+    def cues(self, batch: Batch, size: Estimate, predictions: Array) -> Sequence[int]:
+        def fit(pick: Array) -> Array:
+            errors = np.abs(self._values(batch, pick) - predictions.take(pick))
+            finest = batch.lattice.locate(predictions.take(pick))[1] - 2 * OCTAVE
+            target = np.maximum(log_size(errors), finest) - size.guess.take(pick)
+            terms = np.stack([term.take(pick) for term in size.terms]) / CUE_UNIT
+            means = terms.mean(axis=1)
+            cues = np.rint(_least_squares(terms - means[:, None], target - target.mean(), 1.0))
+            return np.append(np.median(target - cues @ terms), cues)
+
+        return self._update("cues", batch, size, len(size.terms) + 1, fit)
+
+    def indices(self, batch: Batch, near: Array, sizes: Array, before: Array, held: Array) -> Array:
+        indices = self.truth[batch.axis][batch.frames]
+        widths, contexts = _split(sizes, held)
+        folded = fold(indices - near)
+        repeats = (indices == before) & (held | (widths > 0))
+        self._writer.naturals(self._model, ((folded >> widths) + 1) * ~repeats, contexts)
+        self._writer.bits(folded, widths * ~repeats)
+        return indices
+
+    def _values(self, batch: Batch, pick: Array) -> Array:
+        rows, columns = np.divmod(pick, self.truth[0].shape[1])
+        return batch.lattice.values(self.truth[batch.axis][batch.frames][rows, columns])
+
+    def _update(
+        self, kind: str, batch: Batch, estimate: Estimate, count: int, fit: Callable[[Array], Array]
+    ) -> list[int]:
+        """Fit anew if the batch is large, or far larger than the one that was last fitted."""
+        weights, samples = self._weights.get(kind, batch, count), estimate.guess.size
+        key = kind, batch.level, batch.axis
+        renew = samples >= min(max(_FEWEST_FITTED, 2 * self._fitted_on.get(key, 0)), _ALWAYS_FITTED)
+        self._fields.count(renew)
+        if renew:
+            fitted = fit(np.arange(0, samples, samples // _FITTED_SAMPLES | 1))
+            weights[:] = map(round, np.clip(fitted, -_LARGEST_WEIGHT, _LARGEST_WEIGHT).tolist())
+            self._fields.signed(*weights)
+            self._fitted_on[key] = samples
+        return weights
+
+
+class SampleReader:
+    def __init__(self, reader: EntropyReader, fields: Unpacker) -> None:
+        self._reader, self._fields = reader, fields
+        self._model, self._weights = _model(), _Weights()
+
+    def taps(self, batch: Batch, position: Estimate) -> Sequence[int]:
+        return self._update("taps", batch, len(position.terms))
+
+    def cues(self, batch: Batch, size: Estimate, predictions: Array) -> Sequence[int]:
+        return self._update("cues", batch, len(size.terms) + 1)
+
+    def indices(self, batch: Batch, near: Array, sizes: Array, before: Array, held: Array) -> Array:
+        widths, contexts = _split(sizes, held)
+        high = self._reader.naturals(self._model, contexts)
+        repeats = high == _REPEAT
+        folded = high - 1 << widths | self._reader.bits(widths * ~repeats)
+        indices = np.where(repeats, before, near + unfold(folded))
+        inside = batch.lattice.first <= indices.min() and indices.max() <= batch.lattice.last
+        require_intact(inside, "a coordinate is out of range")
+        return indices
+
+    def _update(self, kind: str, batch: Batch, count: int) -> list[int]:
+        weights = self._weights.get(kind, batch, count)
+        if self._fields.count(1):
+            weights[:] = [self._fields.signed() for _ in weights]
+            require_intact(max(map(abs, weights)) <= _LARGEST_WEIGHT, "a weight is out of range")
+        return weights
+
+
+def _model() -> IntegerModel:
+    return IntegerModel(2 * _LEVELS)
+
+
+def _split(sizes: Array, held: Array) -> tuple[Array, Array]:
+    """The number of low bits, and the context of the high part."""
+    widths = np.clip(sizes >> 4, 0, _WIDEST)
+    levels = np.clip((sizes >> 2) - 4 * widths - _LOWEST, 0, _LEVELS - 1)
+    return widths, 2 * levels + held
+
+
+def _least_squares(terms: Array, target: Array, ridge: float) -> Array:
+    products = terms @ terms.T
+    ridge += 1e-12 * np.trace(products)
+    return np.linalg.solve(products + ridge * np.eye(len(terms)), terms @ target)
