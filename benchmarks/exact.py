@@ -20,10 +20,11 @@ from meshreel.codecs.protocol import EFFORTS, Effort
 from meshreel.codecs.shared.packing import Packer, Unpacker
 from meshreel.formats.mreel.mesh_chunk import pack_mesh, unpack_mesh
 from meshreel.formats.mreel.reader import Reel
+from meshreel.geometry.mesh import Mesh
 
 
 def mesh_row(animation: Animation, effort: Effort) -> list[object]:
-    mesh = animation.mesh
+    mesh = Mesh.from_faces(animation.positions.shape[1], animation.triangles)
     peer = len(Packer().table(np.diff(mesh.corners, prepend=0), np.int32).finish())
     pose = Animation(animation.positions[:1], animation.triangles)
     size = Reel(meshreel.encode(pose, "lossless", effort=effort)).mesh_bytes

@@ -20,8 +20,8 @@ from ..protocol import Clip, Codec, Decoded, Effort, Encoded, Encoder, Packet, S
 from ..shared.entropy import EntropyReader, EntropyWriter
 from ..shared.folding import fold, unfold
 from ..shared.packing import Packer, Unpacker
-from .lattices import choose_lattice, read_lattice
 from .fitting import NeighbourSearch
+from .lattices import choose_lattice, read_lattice
 from .neighbours import layers_of, read_neighbours, write_neighbours
 from .samples import SampleReader, SampleWriter
 from .trajectories import LOG_OF_ONE, OCTAVE, Trajectories, log_size

@@ -65,7 +65,7 @@ class Trajectories:
 
     def __init__(self, values: Array, lattices: Sequence[Lattice], extent: int) -> None:
         self._values, self._lattices, self._extent = values, lattices, extent
-        self._sizes = np.empty(values.shape[::2], np.int16)
+        self._sizes: Array = np.empty(values.shape[::2], np.int16)
         self._floor = np.array(extent - _FLOOR << 48, np.int64).view(np.float64)
 
     def code_layer(self, layer: Layer, neighbours: Neighbours, samples: Samples) -> Array:
