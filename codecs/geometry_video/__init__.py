@@ -8,13 +8,13 @@ positions. docs/codecs/geometry_video.md has the method, and where it departs fr
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..._errors import MeshReelError
 from ..._limits import MAX_SEGMENT_SAMPLES
 from ..options import option
 from ..protocol import Clip, Codec, Effort, Encoder, Shape
-from .atlas import LARGEST_GRID
+from .atlas import LARGEST_GRID, MOST_LEVELS, PAPER_LEVELS
 from .decoder import decode
 from .encoder import VideoEncoder
 from .parametrise import parametrise
@@ -37,6 +37,13 @@ class Options:
         low=0,
         high=LARGEST_GRID,
     )
+    levels: int = option(
+        PAPER_LEVELS,
+        "Wavelet Levels",
+        "Levels of the transform in space. More than 4 make small files on large grids better",
+        low=1,
+        high=MOST_LEVELS,
+    )
     remesh: bool = option(
         False,
         "Remesh",
@@ -58,13 +65,14 @@ def prepare(clip: Clip, options: Options, effort: Effort) -> Encoder:
     shape, remesh = clip.shape, options.remesh
     if len(clip.triangles):
         grid = options.grid or _automatic_grid(shape, remesh)
+        _check_size(grid**2, shape.frames)
         sampling = sample(parametrise(clip, grid, effort))
     elif remesh:
         raise MeshReelError("A mesh without faces cannot be remeshed")
     else:
         sampling = no_sampling(shape.vertices)
-    atlas = sampling.atlas
-    _check_size(atlas.pixels, shape.frames)
+    atlas = replace(sampling.atlas, levels=options.levels)
+    _check_size(atlas.pixels, shape.frames)  # small charts take more than their share
 
     if not remesh:
         return VideoEncoder(clip, sampling, SideInformation(atlas, sampling.parameters))

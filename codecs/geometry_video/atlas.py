@@ -16,6 +16,7 @@ from ...geometry.arrays import Array, places_in_runs, run_starts
 
 SMALLEST_SIDE = 3
 LARGEST_GRID = 2048
+PAPER_LEVELS, MOST_LEVELS = 4, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Atlas:
     """`sides` is (charts,) and never rises, so that charts of one size lie together."""
 
     sides: Array
+    levels: int = PAPER_LEVELS  # of the wavelet transform in space
 
     @cached_property
     def starts(self) -> Array:

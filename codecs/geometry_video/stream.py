@@ -21,7 +21,7 @@ from ..shared import static_mesh
 from ..shared.entropy import EntropyReader, EntropyWriter
 from ..shared.packing import Packer, Unpacker
 from . import smoothing, stitching
-from .atlas import LARGEST_GRID, SMALLEST_SIDE, Atlas
+from .atlas import LARGEST_GRID, MOST_LEVELS, SMALLEST_SIDE, Atlas
 from .embedded import Reader, Writer
 from .sampling import SUBPIXELS
 from .set_tree import SetTree, build_tree
@@ -75,20 +75,20 @@ def pack_side_information(side: SideInformation, shape: Shape) -> bytes:
         flags |= _SMOOTHED
         smoothing.write_flags(writer, atlas, side.featureless)
     sides, counts = np.unique(atlas.sides, return_counts=True)
-    fields = Packer().count(flags, atlas.pixels, len(sides))
+    fields = Packer().count(flags, atlas.levels, atlas.pixels, len(sides))
     return fields.count(*sides[::-1], *counts[::-1]).raw(writer.finish()).finish()
 
 
 def _unpack_side_information(data: bytes, shape: Shape) -> SideInformation:
     fields = Unpacker(data)
-    flags = fields.count(15)
+    flags, levels = fields.count(15), fields.count(MOST_LEVELS)
     pixels = fields.count(min(MOST_PIXELS, MAX_SEGMENT_SAMPLES // shape.frames))
     sides = np.array([fields.count(MOST_PIXELS) for _ in range(fields.count(4096))], np.int64)
     counts = np.array([fields.count(len(shape.triangles)) for _ in sides], np.int64)
     ordered = (np.diff(sides, append=SMALLEST_SIDE - 1) < 0).all()
     require_intact(ordered and (sides**2.0 * counts).sum() == pixels, "the charts do not add up")
     require_intact(bool(pixels) == bool(len(shape.triangles)), "the charts do not fit the mesh")
-    atlas, reader = Atlas(sides.repeat(counts)), EntropyReader(fields.rest())
+    atlas, reader = Atlas(sides.repeat(counts), levels), EntropyReader(fields.rest())
     if flags & _REMESHED:
         require_intact(pixels, "a remeshed surface is empty")
         seams = stitching.read_seams(reader, atlas) if flags & _STITCHED else None

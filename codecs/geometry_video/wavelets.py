@@ -16,7 +16,6 @@ from ...geometry.arrays import Array
 from .atlas import Atlas
 
 GROUP = 16  # frames, which gives four levels in time
-LEVELS = 4  # in space
 _LIFTS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
 
 
@@ -65,7 +64,7 @@ def _haar_pairs(frames: int, slices: int) -> Iterator[tuple[int, int, int, np.fl
 def forward_in_space(atlas: Atlas, group: Array) -> None:
     """In place. Each level leaves its low band in the corner of the chart."""
     for squares in atlas.squares(group):
-        sizes = _sizes(squares.shape[1])
+        sizes = _sizes(squares.shape[1], atlas.levels)
         for size in sizes:
             for axis in (1, 2):
                 _analyse(squares[:, :size, :size].swapaxes(0, axis))
@@ -75,7 +74,7 @@ def forward_in_space(atlas: Atlas, group: Array) -> None:
 
 def inverse_in_space(atlas: Atlas, group: Array) -> None:
     for squares in atlas.squares(group):
-        sizes = _sizes(squares.shape[1])
+        sizes = _sizes(squares.shape[1], atlas.levels)
         for band, norm in _subbands(squares, sizes):
             band *= np.float32(1 / norm)
         for size in reversed(sizes):
@@ -83,9 +82,9 @@ def inverse_in_space(atlas: Atlas, group: Array) -> None:
                 _synthesise(squares[:, :size, :size].swapaxes(0, axis))
 
 
-def _sizes(side: int) -> list[int]:
+def _sizes(side: int, levels: int) -> list[int]:
     """The side of the square that each level splits."""
-    return [size for level in range(LEVELS) if (size := -(-side >> level)) > 1]
+    return [size for level in range(levels) if (size := -(-side >> level)) > 1]
 
 
 def _subbands(squares: Array, sizes: list[int]) -> Iterator[tuple[Array, float]]:
