@@ -59,6 +59,14 @@ def moebius():
     return Animation([points], np.concatenate([scenes.grid_quads(20, 3), joint]))
 
 
+def tail():
+    """A closed tube so long that Floater's map of it underflows."""
+    along, turn = np.mgrid[:120, 0 : 2 * np.pi : np.pi / 3].reshape(2, -1)
+    faces = scenes.grid_quads(120, 6, wrap=True)[:-6].tolist()
+    faces += [list(range(6)), list(range(719, 713, -1))]
+    return Animation([np.stack([np.cos(turn), np.sin(turn), along], axis=1)], faces)
+
+
 def torn(seed):
     """A torus with holes, and some triangles turned over."""
     ring, random = scenes.torus(10, 8, 2), np.random.default_rng(seed)
@@ -72,6 +80,7 @@ CLOSED = {
     "sphere": ball(),
     "limbs": ball(limbs=2),
     "torus": scenes.torus(frames=5),
+    "tail": tail(),
     "genus 3": slab(3),
 }
 SURFACES = {

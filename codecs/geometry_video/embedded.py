@@ -7,16 +7,16 @@ the rest all ones. The reader decodes both ends, and trusts the symbols on which
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from typing import Protocol
 
-import constriction
 import numpy as np
 
+from ..._errors import DamagedError
 from ...geometry.arrays import Array
-from ..shared.entropy import SymbolModel
+from ..shared.entropy import EntropyReader, EntropyWriter, SymbolModel
 
 UNKNOWN = -1  # a symbol beyond the cut
-_CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
 _PADDING = 16  # bytes; more than the decoder reads ahead
 
 
@@ -29,22 +29,19 @@ class Channel(Protocol):
 
 class Writer:
     def __init__(self) -> None:
-        self._coder = constriction.stream.queue.RangeEncoder()
+        self._coder = EntropyWriter()
 
     def code(self, model: SymbolModel, contexts: Array, symbols: Array | None) -> Array:
         assert symbols is not None
-        symbols = symbols.astype(np.int32)
-        for run in model.runs(len(symbols)):
-            self._coder.encode(symbols[run], _CATEGORICAL, model.counts.take(contexts[run], 0))
-            model.learn(symbols[run], contexts[run])
-        return symbols
+        self._coder.symbols(model, symbols, contexts)
+        return symbols.astype(np.int32)
 
     @property
     def size(self) -> int:
-        return 4 * int(self._coder.num_words())
+        return len(self._coder.finish())
 
     def finish(self) -> bytes:
-        return bytes(self._coder.get_compressed().astype(">u4").tobytes())
+        return _swapped(self._coder.finish())
 
 
 class Reader:
@@ -54,12 +51,11 @@ class Reader:
         self.exhausted = False
 
     def code(self, model: SymbolModel, contexts: Array, symbols: Array | None) -> Array:
-        symbols = np.full(len(contexts), UNKNOWN, np.int32)
+        symbols, frozen = np.full(len(contexts), UNKNOWN, np.int32), _Frozen(model)
         for run in model.runs(len(contexts)):
             if self.exhausted:
                 break
-            counts = model.counts.take(contexts[run], 0)
-            low, high = (end.decode(counts) for end in self._ends)
+            low, high = (end.decode(frozen, contexts[run]) for end in self._ends)
             doubtful = (low != high) | (low == UNKNOWN)
             if doubtful.any():
                 low[doubtful.argmax() :], self.exhausted = UNKNOWN, True
@@ -70,22 +66,39 @@ class Reader:
 
 
 class _Decoder:
-    """Past the cut a stream may turn invalid, and constriction then drops the whole batch.
+    """Past the cut a stream may turn invalid, and the range coder then drops the whole batch.
 
     A second decoder stays a batch behind, to recover the symbols before the invalid one.
     """
 
     def __init__(self, data: bytes) -> None:
-        words = np.frombuffer(data, ">u4").astype(np.uint32)
-        self._scout = constriction.stream.queue.RangeDecoder(words)
-        self._rear = self._scout.clone()
+        self._scout, self._rear = EntropyReader(_swapped(data)), EntropyReader(_swapped(data))
 
-    def decode(self, counts: Array) -> Array:
-        with contextlib.suppress(AssertionError):
-            self._scout.decode(_CATEGORICAL, counts)
-            return np.asarray(self._rear.decode(_CATEGORICAL, counts))
-        symbols = np.full(len(counts), UNKNOWN, np.int32)
-        with contextlib.suppress(AssertionError):
-            for place in range(len(counts)):
-                symbols[place] = self._rear.decode(_CATEGORICAL, counts[place : place + 1])[0]
-        return symbols
+    def decode(self, model: SymbolModel, contexts: Array) -> Array:
+        try:
+            self._scout.symbols(model, contexts)
+        except DamagedError:
+            symbols = np.full(len(contexts), UNKNOWN, np.int32)
+            with contextlib.suppress(DamagedError):
+                for place in range(len(contexts)):
+                    symbols[place] = self._rear.symbols(model, contexts[place : place + 1])[0]
+            return symbols
+        return self._rear.symbols(model, contexts)
+
+
+class _Frozen(SymbolModel):
+    """Another model's counts, to decode one run with and learn nothing from it."""
+
+    def __init__(self, model: SymbolModel) -> None:
+        self.counts = model.counts
+
+    def runs(self, count: int) -> Iterator[slice]:
+        yield slice(count)
+
+    def learn(self, symbols: Array, contexts: Array) -> None:
+        pass
+
+
+def _swapped(data: bytes) -> bytes:
+    """Between the coder's little-endian words and bytes in falling order of significance."""
+    return np.frombuffer(data, np.uint32).byteswap().tobytes()

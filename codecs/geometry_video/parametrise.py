@@ -26,6 +26,9 @@ _PROXY_FRAMES = 32
 _INFLATION = 1e-4  # of the mean, added to squared lengths so that no triangle is without area
 _WORTH_A_CUT = 0.98  # a longer cut must bring the stretch down to this share
 _PATIENCE = 2  # cuts in a row that may fail: one limb's gain can hide behind another's stretch
+# Floater's map shrinks a long limb exponentially. Beyond this stretch, rounding hides its tip
+# and what a cut gains, so cutting goes on whatever the effort.
+_COLLAPSED, _MOST_CUTS = 1e3, 64
 _LARGE_MESH = 50_000  # triangles; beyond, the rounds become fewer as each takes longer
 
 
@@ -67,13 +70,14 @@ def parametrise(clip: Clip, grid: int, effort: Effort) -> Parametrisation:
 
     cut = best_cut = initial_cut(mesh)
     least, failures = np.full(len(areas), np.inf), np.zeros(len(areas), np.int64)
-    for _ in range(rounds.cuts + 1):
+    for done in range(_MOST_CUTS):
         discs, plain, points = flattened(cut)
         reached = flatten.stretch(discs, points)
-        better = (reached < _WORTH_A_CUT * least) & (failures < _PATIENCE)
+        better = (reached < _WORTH_A_CUT * least) & (failures < _PATIENCE) | (least > _COLLAPSED)
         best_cut = np.where(better[mesh.parts].repeat(3), cut, best_cut)
         least, failures = np.where(better, reached, least), np.where(better, 0, failures + 1)
-        tips = _most_stretched(mesh, discs, plain)[failures < _PATIENCE]
+        going_on = failures < _PATIENCE if done < rounds.cuts else least > _COLLAPSED
+        tips = _most_stretched(mesh, cut, discs, plain)[going_on]
         if np.array_equal(cut, longer := extend_cut(mesh, cut, tips)):
             break
         cut = longer
@@ -94,7 +98,9 @@ def _proxy_mesh(clip: Clip) -> Manifold:
     return Manifold(triangles, find_twins(triangles), np.sqrt(squares))
 
 
-def _most_stretched(mesh: Manifold, discs: Discs, points: Array) -> Array:
+def _most_stretched(mesh: Manifold, cut: Array, discs: Discs, points: Array) -> Array:
     """(parts,) the mesh's vertex of greatest stretch, off the cut if there is one."""
-    scores = np.where(discs.inner, flatten.vertex_stretch(discs, points), 0)
-    return mesh.tails[largest_in_groups(scores[discs.corner_vertices], mesh.parts.repeat(3))]
+    scores = np.where(discs.inner, flatten.vertex_stretch(discs, points), 0)[discs.corner_vertices]
+    distances = mesh.paths_to(np.unique(mesh.tails[cut]))[0][mesh.tails]
+    scores = np.where(scores > _COLLAPSED, _COLLAPSED + distances, scores)
+    return mesh.tails[largest_in_groups(scores, mesh.parts.repeat(3))]

@@ -54,13 +54,13 @@ def test_the_images_hold_each_grid_vertex_at_its_uv(tmp_path):
 
 
 def test_every_segment_of_an_ordinary_file_has_images(tmp_path):
-    cloth = scenes.flag(8, 6)
+    cloth = scenes.flag(20, 6)
     data = meshreel.encode(cloth, "geometry_video", max_error=1e-3, segment_frames=4)
     paths = save_images(data, tmp_path / "new" / "#.exr")
     distances = module("geometry.surface_distance").distances_to_surface
     for path, pose in zip(paths, cloth.positions, strict=True):
         points = pixels_of(path)[..., :3].reshape(-1, 3)
-        assert distances(points, pose, cloth.triangles).mean() < 0.005
+        assert distances(points, pose, cloth.triangles).mean() < 0.003
 
 
 def test_another_codec_has_no_images(tmp_path):
