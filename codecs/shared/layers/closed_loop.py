@@ -15,7 +15,7 @@ import numpy as np
 from ....geometry.arrays import Array
 from .hierarchy import Layer, Stage
 from .predictors import NON_LINEAR, History, anchors, local_axes
-from .schedule import Batch
+from .schedule import Batch, usual_modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +39,13 @@ class CodedLayer:
     modes: Array
 
     @classmethod
-    def unread(cls, layer: Layer, schedule: Sequence[Batch]) -> CodedLayer:
+    def unread(cls, layer: Layer, schedule: Sequence[Batch], components: int = 3) -> CodedLayer:
         """A layer that is prediction alone, for a reader to fill in as far as it can."""
-        frame_count = sum(len(batch.frames) for batch in schedule)
-        modes = np.empty((frame_count, len(layer.stages)), np.uint8)
-        for batch in schedule:
-            modes[batch.frames] = batch.modes[-1]
-        return cls(np.zeros((frame_count, 3, layer.size), np.float32), modes)
+        modes = np.repeat(usual_modes(schedule)[:, None], len(layer.stages), axis=1)
+        return cls(np.zeros((len(modes), components, layer.size), np.float32), modes)
 
 
-def quantise(errors: Array, steps: Array, rounding: float) -> Array:
+def quantise(errors: Array, steps: Array | np.float32, rounding: float) -> Array:
     """Whole float32 steps. A `rounding` below 0.5 widens the bin around zero."""
     scaled = errors / steps
     if rounding == 0.5:
@@ -60,7 +57,7 @@ def encode_layers(
     values: Array, loop: Loop, rounding: float = 0.5
 ) -> tuple[list[CodedLayer], Array]:
     """Code (F, 3, V) values. Also returns what `decode_layers` will, to the bit."""
-    coded = [CodedLayer.unread(layer, loop.schedule) for layer in loop.layers]
+    coded = [CodedLayer.unread(layer, loop.schedule, values.shape[1]) for layer in loop.layers]
     turning = any(mode & NON_LINEAR for batch in loop.schedule for mode in batch.modes)
 
     def encode_stage(
@@ -103,7 +100,7 @@ def _run(
     needs_axes: Callable[[Array], bool],
 ) -> Array:
     """Go from coarse to fine, letting `code_stage` fill in each stage's history."""
-    shape = loop.steps.shape[1], 3, loop.layers[len(coded) - 1].vertices.stop
+    shape = *coded[0].residuals.shape[:2], loop.layers[len(coded) - 1].vertices.stop
     decoded = np.zeros(shape, np.float32)
     positions = decoded if loop.motion is None else np.zeros(shape, np.float32)
     for layer, data, steps in zip(loop.layers, coded, loop.steps, strict=False):

@@ -16,7 +16,7 @@ import numpy as np
 from ....geometry.arrays import Array, inverse_permutation
 from ...protocol import Decoded, Surface
 from . import base_layer
-from .patches import MAX_DEGREE, Patches, simplify
+from .patches import MAX_DEGREE, Patches, conquest_order, simplify
 
 MAX_LAYERS = 16
 # Left to itself, the decomposition stops at a base of this many vertices, or this share of them.
@@ -84,8 +84,8 @@ class Hierarchy:
         """The inverse of `arrange`. Values for only the first layers give a coarser mesh."""
         present = self.order[: values.shape[2]]
         places = np.argsort(present)
-        positions = np.empty((len(values), len(places), 3), np.float32)
-        for axis in range(3):
+        positions = np.empty((len(values), len(places), values.shape[1]), np.float32)
+        for axis in range(values.shape[1]):
             positions[..., axis] = values[:, axis].take(places, axis=1)
         if len(present) == len(self.order):
             return Decoded(positions)
@@ -105,8 +105,9 @@ def remembered(corners: bytes, vertex_count: int, layers: int) -> Hierarchy:
     removals: list[Patches] = []
     kept, left = np.ones(vertex_count, bool), vertex_count
     small = 0 if layers else max(_SMALL_BASE, vertex_count // _BASE_DIVISOR)
+    ranks = conquest_order(meshes[0], vertex_count)
     while len(meshes) < (layers or MAX_LAYERS) and left > small and len(meshes[0]):
-        patches, coarser = simplify(meshes[0], vertex_count)
+        patches, coarser = simplify(meshes[0], ranks)
         if len(patches.middles) * _STALLED < left:
             break
         removals.insert(0, patches)

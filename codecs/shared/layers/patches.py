@@ -11,13 +11,17 @@ from itertools import combinations
 
 import numpy as np
 
-from ....geometry.adjacency import adjacency, half_edges, hops_from, part_roots, unique_edges
+from ....geometry.adjacency import adjacency, hops_from, part_roots
 from ....geometry.arrays import Array, run_starts
 
 MAX_DEGREE = 6
 _IDEAL_VALENCE, _IDEAL_BORDER_VALENCE = 6, 4
-_TURNS = 4  # holes are filled in this many turns, each seeing the valences that the last left
+_TURNS = 3  # holes are filled in this many turns, each seeing the valences that the last left
 _BARRED = 1 << 30  # the cost of a triangulation that would damage the surface
+
+# The pairs of a ring's corners that filling it may join, a bit for each, and one for no way at all.
+_CHORDS = np.array([(a, b) for a, b in combinations(range(MAX_DEGREE), 2) if b - a > 1])
+_CHORD_BITS, _IMPOSSIBLE = 1 << np.arange(len(_CHORDS)), 1 << len(_CHORDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +39,26 @@ class Patches:
     def degrees(self) -> Array:
         return (self.rings >= 0).sum(axis=1)
 
-    def __getitem__(self, chosen: Array) -> Patches:
+    def __getitem__(self, chosen: Array | slice) -> Patches:
         return Patches(self.middles[chosen], self.rings[chosen], self.closed[chosen])
 
 
-def simplify(triangles: Array, vertex_count: int) -> tuple[Patches, Array]:
+def conquest_order(triangles: Array, vertex_count: int) -> Array:
+    """(V,) ranks: breadth first, in which order patches pack tightly."""
+    graph = adjacency(triangles, vertex_count)
+    return hops_from(graph, np.unique(part_roots(graph)))
+
+
+def simplify(triangles: Array, ranks: Array) -> tuple[Patches, Array]:
     """The patches whose middle vertices go, and the (T, 3) triangles of the coarser mesh."""
-    patches = _conquer(_fans(triangles, vertex_count), triangles, vertex_count)
+    vertex_count = len(ranks)
+    patches = _conquer(_fans(triangles, vertex_count), ranks)
     surface = _Surface(triangles, vertex_count)
     removed, fillings = np.zeros(len(patches.middles), bool), []
-    turns, degrees = np.arange(len(removed)) % _TURNS, patches.degrees
-    for turn in range(_TURNS):
-        for degree in range(3, MAX_DEGREE + 1):
-            chosen = np.flatnonzero((turns == turn) & (degrees == degree))
-            if len(chosen):
-                removed[chosen], filling = surface.fill(
-                    patches.rings[chosen, :degree], patches.closed[chosen]
-                )
-                fillings.append(filling)
+    for turn in range(min(_TURNS, len(removed))):
+        chosen = slice(turn, None, _TURNS)
+        removed[chosen], filling = surface.fill(patches[chosen])
+        fillings.append(filling)
     gone = np.zeros(vertex_count, bool)
     gone[patches.middles[removed]] = True
     return patches[removed], np.concatenate([triangles[~gone[triangles].any(axis=1)], *fillings])
@@ -86,11 +92,10 @@ def _fans(triangles: Array, vertex_count: int) -> Patches:
     return Patches(middles, rings.T, closed)[valid]
 
 
-def _conquer(fans: Patches, triangles: Array, vertex_count: int) -> Patches:
-    """Take fans that share no triangle, breadth first, which packs them tightly."""
-    graph = adjacency(triangles, vertex_count)
-    hops = hops_from(graph, np.unique(part_roots(graph)))
-    fans = fans[np.argsort(hops[fans.middles], kind="stable")]
+def _conquer(fans: Patches, ranks: Array) -> Patches:
+    """Take fans that share no triangle, the lowest ranks first."""
+    vertex_count = len(ranks)
+    fans = fans[np.argsort(ranks[fans.middles], kind="stable")]
     free, taken = [True] * (vertex_count + 1), []
     columns = fans.middles.tolist(), *fans.rings.T.tolist()
     for number, (middle, a, b, c, d, e, f) in enumerate(zip(*columns, strict=True)):
@@ -104,53 +109,59 @@ class _Surface:
     """The valences and edges of a mesh whose holes are being filled."""
 
     def __init__(self, triangles: Array, vertex_count: int) -> None:
-        edges = unique_edges(half_edges(triangles))
-        self._edges = _edge_keys(edges[:, 0], edges[:, 1])
-        self._added = self._edges[:0]
-        self._valences = np.bincount(edges.reshape(-1), minlength=vertex_count)
+        keys = np.sort(_edge_keys(triangles, triangles[:, [1, 2, 0]]), axis=None)
+        self._edges = keys[np.diff(keys, prepend=-1) != 0]
+        ends = np.concatenate([self._edges >> 32, self._edges & 0xFFFFFFFF])
+        self._valences = np.bincount(ends, minlength=vertex_count)
         border = self._valences > np.bincount(triangles.reshape(-1), minlength=vertex_count)
         self._ideal = np.where(border, _IDEAL_BORDER_VALENCE, _IDEAL_VALENCE)
         self._least = np.where(border, 2, 3)
 
-    def fill(self, rings: Array, closed: Array) -> tuple[Array, Array]:
-        """Triangulate (N, degree) rings. Returns which could be filled, and their triangles."""
-        shapes, chords, uses, gains = _triangulations(rings.shape[1])
-        # The last chord joins the ring's ends: it is a new edge only where the fan was open.
-        keys = _edge_keys(rings[:, chords[:, 0]], rings[:, chords[:, 1]])
-        exists = _among(keys, self._edges) | _among(keys, self._added)
-        exists[:, -1] &= ~closed
-        changes = np.tile(gains - 1, (len(rings), 1, 1))
-        changes[:, :, [0, -1]] += ~closed[:, None, None]
+    def fill(self, patches: Patches) -> tuple[Array, Array]:
+        """Triangulate rings. Returns which could be filled, and their triangles."""
+        ways, rings, rows = _ways(), patches.rings, np.arange(len(patches.middles))
+        kinds = 2 * patches.degrees + patches.closed
+        keys = _edge_keys(rings[:, _CHORDS[:, 0]], rings[:, _CHORDS[:, 1]])
+        exists = self._edges.take(np.searchsorted(self._edges, keys), mode="clip") == keys
+        barred = ways.chords[kinds] & (exists @ _CHORD_BITS + _IMPOSSIBLE)[:, None] != 0
 
-        valences = self._valences[rings][:, None] + changes
-        costs = np.abs(valences - self._ideal[rings][:, None]).sum(axis=2)
-        costs[exists @ uses.T | (valences < self._least[rings][:, None]).any(axis=2)] = _BARRED
-        best, rows = costs.argmin(axis=1), np.arange(len(rings))
-        filled = costs[rows, best] < _BARRED
-        changes, new = changes[rows, best], uses[best]
-        new[:, -1] &= ~closed
+        # (6, N, ways). A slot past a ring's end changes in no way, so it favours none.
+        changes = ways.changes.take(kinds, 1)
+        surplus, spare = (
+            self._valences[rings.T] - bound[rings.T] for bound in (self._ideal, self._least)
+        )
+        costs = np.abs(surplus[:, :, None] + changes).sum(axis=0)
+        costs[barred | (changes < np.minimum(-spare, 0)[:, :, None]).any(axis=0)] = _BARRED
+        best = costs.argmin(axis=1)
+        filled, changes = costs[rows, best] < _BARRED, changes[:, rows, best].T
+        new = ways.chords[kinds, best, None] & _CHORD_BITS != 0
 
         # Rings that are filled together may want the same edge, or starve the same vertex.
         owners, places = np.nonzero(new & filled[:, None])
         firsts = np.unique(keys[owners, places], return_index=True)[1]
         filled[np.delete(owners, firsts)] = False
-        lowest = self._valences.copy()
-        np.add.at(lowest, rings[filled], np.minimum(changes[filled], 0))
-        filled &= ~((lowest[rings] < self._least[rings]) & (changes < 0)).any(axis=1)
+        losing = (changes < 0) & filled[:, None]
+        losses = np.bincount(rings[losing], minlength=len(self._valences))
+        filled &= ~(losing & (losses[rings] > spare.T)).any(axis=1)
 
-        np.add.at(self._valences, rings[filled], changes[filled])
-        self._added = np.sort(np.concatenate([self._added, keys[new & filled[:, None]]]))
-        return filled, rings[rows[filled, None, None], shapes[best[filled]]].reshape(-1, 3)
+        np.add.at(self._valences, rings[filled], changes[filled].astype(self._valences.dtype))
+        added = np.sort(keys[new & filled[:, None]])
+        self._edges = np.insert(self._edges, np.searchsorted(self._edges, added), added)
+        corners = ways.triangles[kinds[filled], best[filled]]
+        return filled, rings[rows[filled, None, None], corners][corners[:, :, 0] >= 0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Ways:
+    """The 14 ways, at most, to fill each kind of ring: 2 × degree, plus 1 if it is closed."""
+
+    triangles: Array  # (kinds, 14, 4, 3) corners, then -1
+    chords: Array  # (kinds, 14): the `_CHORD_BITS` of the new edges
+    changes: Array  # (6, kinds, 14): what each corner's valence gains, the lost middle included
 
 
 @cache
-def _triangulations(degree: int) -> tuple[Array, Array, Array, Array]:
-    """The S ways to triangulate a polygon, whose C chords are its diagonals and its last side.
-
-    Returns their triangles (S, degree - 2, 3), the chords (C, 2), which chords each way uses
-    (S, C), and how many diagonals it gives each corner (S, degree).
-    """
-
+def _ways() -> _Ways:
     def between(first: int, last: int) -> list[list[tuple[int, int, int]]]:
         return [
             [*left, (first, apex, last), *right]
@@ -159,19 +170,19 @@ def _triangulations(degree: int) -> tuple[Array, Array, Array, Array]:
             for right in between(apex, last)
         ] or [[]]
 
-    shapes = between(0, degree - 1)
-    chords = [(a, b) for a, b in combinations(range(degree), 2) if 1 < b - a < degree - 1]
-    chords.append((0, degree - 1))
-    uses = [[any({*chord} < {*face} for face in shape) for chord in chords] for shape in shapes]
-    gains = [np.bincount(np.ravel(shape)) - 1 for shape in shapes]
-    return np.array(shapes), np.array(chords), np.array(uses), np.array(gains)
+    shape = 2 * MAX_DEGREE + 2, len(between(0, MAX_DEGREE - 1))
+    triangles, chords = np.full((*shape, MAX_DEGREE - 2, 3), -1), np.full(shape, _IMPOSSIBLE)
+    changes = np.zeros((MAX_DEGREE, *shape), np.int8)
+    for kind in range(2 * 3, shape[0]):
+        degree, closed = divmod(kind, 2)
+        for way, faces in enumerate(between(0, degree - 1)):
+            # The edge between a ring's two ends is new only where the fan was open.
+            edges = {(a, c) for a, _, c in faces} - ({(0, degree - 1)} if closed else set())
+            new = np.array([(a, b) in edges for a, b in _CHORDS.tolist()])
+            triangles[kind, way, : len(faces)], chords[kind, way] = faces, new @ _CHORD_BITS
+            changes[:degree, kind, way] = np.bincount(_CHORDS[new].ravel(), minlength=degree) - 1
+    return _Ways(triangles, chords, changes)
 
 
 def _edge_keys(first: Array, second: Array) -> Array:
     return np.minimum(first, second) << 32 | np.maximum(first, second)
-
-
-def _among(keys: Array, ordered: Array) -> Array:
-    if len(ordered) == 0:
-        return np.zeros(keys.shape, bool)
-    return ordered.take(np.searchsorted(ordered, keys), mode="clip") == keys

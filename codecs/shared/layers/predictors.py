@@ -28,8 +28,8 @@ _HALF = np.float32(0.5)
 
 
 def anchors(values: Array, stage: Stage) -> Array:
-    """(F, 3, N): the point that each of the stage's vertices is measured from."""
-    found = np.empty((len(values), 3, stage.sources.shape[1]), np.float32)
+    """(F, components, N): the point that each of the stage's vertices is measured from."""
+    found = np.empty((*values.shape[:2], stage.sources.shape[1]), np.float32)
     for frames in _chunks(found):
         found[frames] = _weighted(_gathered(values[frames], stage), stage.anchor)
     return found
@@ -44,13 +44,27 @@ def local_axes(positions: Array, stage: Stage) -> Array:
     axes = np.empty((len(positions), 3, 3, stage.sources.shape[1]), np.float32)
     for frames in _chunks(axes):
         ring = _gathered(positions[frames], stage)
-        along, across = (_weighted(ring, weights) for weights in stage.tangents)
-        along[:, 0] += _NUDGE
-        across[:, 1] += _NUDGE
-        normal = _normalised(_cross(along, across))
-        first = _normalised(along + _cross(across, normal))  # lies evenly between the tangents
-        axes[frames, 0], axes[frames, 1], axes[frames, 2] = first, _cross(normal, first), normal
+        axes[frames] = axes_of_plane(*(_weighted(ring, weights) for weights in stage.tangents))
     return axes
+
+
+def axes_of_plane(along: Array, across: Array) -> Array:
+    """(F, 3 axes, 3, N) from two (F, 3, N) tangents, which it may alter. The normal is last."""
+    along[:, 0] += _NUDGE
+    across[:, 1] += _NUDGE
+    normal = _normalised(_cross(along, across))
+    first = _normalised(along + _cross(across, normal))  # the turn that best fits both tangents
+    return np.stack([first, _cross(normal, first), normal], axis=1)
+
+
+def to_local(axes: Array, vectors: Array) -> Array:
+    terms = axes * vectors[:, None]
+    return terms[:, :, 0] + terms[:, :, 1] + terms[:, :, 2]
+
+
+def to_world(axes: Array, vectors: Array) -> Array:
+    terms = axes * vectors[:, :, None]
+    return terms[:, 0] + terms[:, 1] + terms[:, 2]
 
 
 class History:
@@ -64,8 +78,7 @@ class History:
     def record(self, frames: Array, offsets: Array, referenced: bool) -> None:
         self.offsets[frames] = offsets
         if referenced and self._axes is not None:
-            terms = self._axes.take(frames, 0) * offsets[:, None]
-            self._local[frames] = terms[:, :, 0] + terms[:, :, 1] + terms[:, :, 2]
+            self._local[frames] = to_local(self._axes.take(frames, 0), offsets)
 
     def predict(self, mode: int, frames: Array, earlier: Array, later: Array) -> Array:
         """(len(frames), 3, N) offsets, each from its reference frames."""
@@ -79,8 +92,7 @@ class History:
         if not mode & NON_LINEAR:
             return offsets
         assert self._axes is not None
-        terms = self._axes.take(frames, 0) * offsets[:, :, None]
-        return terms[:, 0] + terms[:, 1] + terms[:, 2]
+        return to_world(self._axes.take(frames, 0), offsets)
 
 
 def _chunks(values: Array) -> Iterator[slice]:

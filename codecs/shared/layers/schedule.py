@@ -62,3 +62,11 @@ def hierarchical(
                 Batch(frames, frames - period, later, modes(EARLIER, LATER, BOTH), period > 1)
             )
     return batches
+
+
+def usual_modes(schedule: Sequence[Batch]) -> Array:
+    """(F,) uint8: how each frame is predicted unless a stream says otherwise."""
+    modes = np.empty(sum(len(batch.frames) for batch in schedule), np.uint8)
+    for batch in schedule:
+        modes[batch.frames] = batch.modes[-1]
+    return modes

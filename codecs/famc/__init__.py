@@ -1,0 +1,47 @@
+"""MPEG-4's Frame-based Animated Mesh Compression: the method, not the standard's bit syntax.
+
+K. Mamou, N. Stefanoski, H. Kirchhoffer, K. Müller, T. Zaharia, F. Prêteux, D. Marpe and
+J. Ostermann, "The new MPEG-4/FAMC standard for animated 3D mesh compression", 3DTV 2008.
+
+A skinning model predicts the motion (`segmentation`, `design`, `weights`, `skinning`). What it
+misses goes through a temporal transform and layered prediction (`modes`), and into CABAC (`cabac`,
+`contexts`). `encoder` chains them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..protocol import ChannelCoder, Codec, Decoded, Packet, Shape
+from . import channels, stream
+from .encoder import Encoder
+from .options import FamcOptions
+from .residual_stream import read_residuals
+
+
+def decode(packets: Sequence[Packet], shape: Shape) -> Decoded:
+    contents = stream.unpack(packets, shape)
+    scheme, hierarchy = contents.scheme, contents.scheme.hierarchy
+    layers = read_residuals(contents.residuals, scheme)
+    vertices = hierarchy.layers[len(layers) - 1].vertices.stop
+    motion = contents.model.skin(hierarchy).positions(vertices) if contents.model else None
+    positions = scheme.residuals(scheme.dequantise(layers, motion))
+    if motion is not None:
+        positions += motion
+    return hierarchy.restore(positions)
+
+
+CODEC = Codec(
+    name="famc",
+    version=1,
+    label="FAMC",
+    advice="One file that also imports at a lower quality, mesh detail or frame rate, from fewer "
+    "bytes. For previews and streaming",
+    options=FamcOptions,
+    prepare=Encoder,
+    decode=decode,
+    step_per_rms=2.85,
+    step_per_limit=1.4,
+    whole_mesh=True,
+    channels=ChannelCoder(channels.encode, channels.decode),
+)

@@ -1,0 +1,161 @@
+"""Context-based adaptive binary arithmetic coding, in batches.
+
+A value is binarised, each bin gets a context, and a binary arithmetic coder codes it with that
+context's running estimate. No loop runs per symbol: all first bins of a run of values are coded,
+then all second bins, and so on, and then the estimates are brought up to date.
+
+Writer and reader have the same methods, which take the values and return them; a reader is given
+placeholders of the right shape. So each part of the stream is described once, for both directions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import constriction
+import numpy as np
+
+from ..._errors import require_intact
+from ...geometry.arrays import Array
+from ..shared.entropy import EntropyReader, EntropyWriter
+
+_BERNOULLI = constriction.stream.model.Bernoulli(perfect=False)
+
+_PRIOR_WEIGHT = 6  # observations that a context's starting estimate is worth
+_MEMORY = 1024  # observations, beyond which a context's counts are scaled back
+_FIRST_RUN, _LONGEST_RUN = 256, 16384  # values coded between two updates of the estimates
+
+# A magnitude is unary up to 3, then Exp-Golomb. Its prefix is n ones and a zero, for a magnitude
+# from BASES[n] up, and the suffix has _SUFFIX_BITS[n] bits.
+_SUFFIX_BITS = np.array([0, 0, 0, *range(44)], np.int64)
+BASES = np.cumsum(1 << _SUFFIX_BITS) - (1 << _SUFFIX_BITS)
+_SHORT_PREFIXES = (np.searchsorted(BASES, np.arange(259), "right") - 1).astype(np.uint8)
+_MODELLED_BINS = 14  # of a prefix; later ones share the last one's estimates
+_WORD_BITS = 16  # signs go through the coder in words of this many
+
+
+class Model:
+    """The odds of a one, for each bin of a unary code in each context: (bins, contexts)."""
+
+    def __init__(self, prior: Array) -> None:
+        self.odds = prior
+        self._ones, self._totals = prior * _PRIOR_WEIGHT, np.full(prior.shape, 1.0 * _PRIOR_WEIGHT)
+        self._run = _FIRST_RUN
+
+    @classmethod
+    def of_flags(cls, contexts: int) -> Model:
+        return cls(np.full((1, contexts), 0.5))
+
+    @classmethod
+    def of_magnitudes(cls, expected: Array) -> Model:
+        """`expected` is each context's mean magnitude."""
+        return cls(expected / (expected + (1 << _SUFFIX_BITS[:_MODELLED_BINS, None])))
+
+    def runs(self, count: int) -> Iterator[slice]:
+        """Cut a batch into runs that lengthen as the model learns."""
+        start = 0
+        while start < count:
+            run = slice(start, min(count, start + self._run))
+            start, self._run = run.stop, min(self._run + (run.stop - start) // 2, _LONGEST_RUN)
+            yield run
+
+    def learn(self, contexts: Array, prefixes: Array) -> None:
+        bins, width = self.odds.shape
+        keys = np.minimum(prefixes, bins, dtype=np.intp) * width + contexts
+        reached = np.bincount(keys, minlength=(bins + 1) * width).reshape(-1, width)
+        reached = reached[::-1].cumsum(axis=0)[::-1]
+        kept = np.minimum(_MEMORY / self._totals, 1)
+        self._ones = self._ones * kept + reached[1:]
+        self._totals = self._totals * kept + reached[:-1]
+        self.odds = self._ones / self._totals
+
+
+def prefixes_of(values: Array) -> Array:
+    """uint8: the number of ones that each whole number's code starts with."""
+    magnitudes = np.abs(values).astype(np.int64)
+    prefixes = _SHORT_PREFIXES.take(magnitudes, mode="clip")
+    long = magnitudes >= len(_SHORT_PREFIXES)
+    prefixes[long] = np.searchsorted(BASES, magnitudes[long], "right") - 1
+    return prefixes
+
+
+class Coder:
+    """The binarisations, on (N,) arrays. A subclass supplies the two kinds of bin."""
+
+    writing: bool
+
+    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
+        """Bin `number` of each unary code, given the odds of a one."""
+        raise NotImplementedError
+
+    def bypass(self, values: Array, widths: Array) -> Array:
+        """Integers of `widths` bits, at even odds."""
+        raise NotImplementedError
+
+    def flags(self, model: Model, contexts: Array, flags: Array) -> Array:
+        found = np.empty(len(contexts), bool)
+        for run in model.runs(len(contexts)):
+            found[run] = self._bins(model.odds[0].take(contexts[run]), flags[run], 0)
+            model.learn(contexts[run], found[run])
+        return found
+
+    def prefixes(self, model: Model, contexts: Array, prefixes: Array) -> Array:
+        found = np.zeros(len(contexts), np.uint8)
+        for run in model.runs(len(contexts)):
+            kinds, wanted, lengths = contexts[run], prefixes[run], found[run]
+            active = self._bins(model.odds[0].take(kinds), wanted, 0).nonzero()[0]
+            number = 1
+            while len(active):
+                require_intact(number < len(BASES), "a binarisation never ends")
+                lengths[active] = number
+                odds = model.odds[min(number, _MODELLED_BINS - 1)].take(kinds.take(active))
+                active = active.compress(self._bins(odds, wanted.take(active), number))
+                number += 1
+            model.learn(kinds, lengths)
+        return found
+
+    def tails(self, prefixes: Array, values: Array) -> Array:
+        """The int64 values behind coded prefixes: all signs, then all suffixes, in bypass."""
+        nonzero = (prefixes != 0).nonzero()[0]
+        prefixes, wanted = prefixes.take(nonzero), values.take(nonzero)
+        negative = self._bypass_flags(wanted < 0)
+        magnitudes, widths = BASES.take(prefixes), _SUFFIX_BITS.take(prefixes)
+        if len(long := widths.nonzero()[0]):
+            suffixes = np.abs(wanted[long]).astype(np.int64) - magnitudes[long]
+            magnitudes[long] += self.bypass(suffixes, widths[long])
+        found = np.zeros(len(values), np.int64)
+        found[nonzero] = magnitudes * (1 - 2 * negative.view(np.int8))
+        return found
+
+    def signed(self, model: Model, contexts: Array, values: Array) -> Array:
+        return self.tails(self.prefixes(model, contexts, prefixes_of(values)), values)
+
+    def _bypass_flags(self, flags: Array) -> Array:
+        widths = np.full(-(-len(flags) // _WORD_BITS), _WORD_BITS)
+        widths[-1:] -= -len(flags) % _WORD_BITS
+        packed = np.packbits(flags, bitorder="little").tobytes().ljust(2 * len(widths), b"\0")
+        words = self.bypass(np.frombuffer(packed, "<u2"), widths).astype("<u2")
+        return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little")
+
+
+class Writer(Coder, EntropyWriter):
+    writing = True
+
+    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
+        bins = prefixes > number
+        self._coder.encode(bins.astype(np.int32), _BERNOULLI, odds)
+        return bins
+
+    def bypass(self, values: Array, widths: Array) -> Array:
+        self.bits(values, widths)
+        return values
+
+
+class Reader(Coder, EntropyReader):
+    writing = False
+
+    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
+        return self._decode(_BERNOULLI, odds).astype(bool)
+
+    def bypass(self, values: Array, widths: Array) -> Array:
+        return self.bits(widths)
