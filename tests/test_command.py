@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import re
+import shlex
 import signal
 import sys
 import time
@@ -287,6 +289,17 @@ def test_compare_draws_a_curve_through_four_targets():
     assert [size for _, size in curve] == sorted({size for _, size in curve}, reverse=True)
     assert len(curve) == 4
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_examples_in_the_manual_run():
+    pytest.importorskip("matplotlib")
+    page = (Path(__file__).parents[1] / "docs" / "command.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    lines = re.findall(r"^meshreel (.*)", page, re.M)
+    for line in lines:
+        if "--scheduler" not in line and "--jobs" not in line:  # test_workers.py has those
+            succeeds(*shlex.split(line))
+    assert {line.split()[0] for line in lines} == {c.__name__.split(".")[-1] for c in COMMANDS}
 
 
 @posix_only
