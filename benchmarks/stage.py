@@ -85,14 +85,18 @@ def world_points(obj: Any) -> Array:
     return (points_of(shown.data) @ matrix[:3, :3].T + matrix[:3, 3]).astype(np.float32)
 
 
-def record(obj: Any, name: str = "Mesh") -> Animation:
-    """Play the scene from start to end, and take the object's surface in world space."""
+def play(obj: Any) -> Array:
+    """(F, V, 3): the object's vertices in world space, from the scene's start to its end."""
     scene: Any = bpy.context.scene
     poses = []
     for frame in range(scene.frame_start, scene.frame_end + 1):
         scene.frame_set(frame)
         poses.append(world_points(obj))
-    return Animation(np.stack(poses), faces_of(evaluated(obj).data), name=name)
+    return np.stack(poses)
+
+
+def record(obj: Any, name: str) -> Animation:
+    return Animation(play(obj), faces_of(evaluated(obj).data), name=name)
 
 
 @contextlib.contextmanager
