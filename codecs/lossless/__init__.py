@@ -28,7 +28,7 @@ from .trajectories import LOG_OF_ONE, OCTAVE, Trajectories, log_size
 
 _TABLE, _PREDICTED = range(2)
 _GROWTH = {"fast": 16, "normal": 8, "best": 4}  # of a layer over all before it, in sixteenths
-_SAMPLE = 1 << 13  # vertex-frames on which the table's size is estimated
+_SAMPLE = 1 << 15  # vertex-frames on which the table's size is estimated
 
 
 def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
@@ -36,7 +36,7 @@ def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
     data = encode_predicted(positions, effort)
     # The table wins on a handful of samples, and where whole stretches repeat.
     sample = positions[:, : 1 + _SAMPLE // len(positions)]
-    if len(encode_table(sample)) * positions.size < 1.2 * len(data) * sample.size:
+    if len(encode_table(sample, quickly=True)) * positions.size < 1.4 * len(data) * sample.size:
         data = min(data, encode_table(positions), key=len)
     encoded = Encoded([Packet(data)], positions)
     return lambda step: encoded
@@ -93,10 +93,10 @@ def _fewest_bytes(frames: int, vertices: int) -> int:
     return 4 * (frames * vertices >> 14)
 
 
-def encode_table(positions: Array) -> bytes:
+def encode_table(positions: Array, quickly: bool = False) -> bytes:
     changes = np.diff(positions.view(np.int32), axis=0, prepend=np.int32(0))
     folded = fold(changes.astype(np.int64)).transpose(2, 0, 1)
-    return Packer().count(_TABLE).table(folded, np.uint32).finish()
+    return Packer().count(_TABLE).table(folded, np.uint32, quickly).finish()
 
 
 def _decode_table(fields: Unpacker, frames: int, vertices: int) -> Array:

@@ -6,6 +6,7 @@ numbering just those saves the bits that would tell the others apart.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -120,8 +121,12 @@ class Palette:
         self._spacings = log_size(self._width * (2 * _SPAN + 1) / nearby)
 
     def pack(self, fields: Packer) -> None:
-        fields.count(_PALETTE, len(self._keys)).signed(self._keys[0])
-        fields.table(np.diff(self._keys) - 1, np.uint32)
+        fields.raw(self.packed)
+
+    @cached_property
+    def packed(self) -> bytes:
+        fields = Packer().count(_PALETTE, len(self._keys)).signed(self._keys[0])
+        return fields.table(np.diff(self._keys) - 1, np.uint32).finish()
 
     def floats(self, indices: Array) -> Array:
         return Floats().floats(self._keys.take(indices))
@@ -163,13 +168,14 @@ def choose_lattice(coordinates: Array) -> tuple[Lattice, Array]:
         if bits(decimals) < bits(best[0]) and (found := _on(decimals, keys)) is not None:
             best = decimals, found
 
-    ordered = np.sort(keys, axis=None)
-    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])].astype(np.int64)
-    if 1 < len(distinct) < _MOST_DISTINCT * keys.size:
-        palette, stored = Palette(distinct), Packer()
-        palette.pack(stored)
+    # A palette must beat the decimals too, which takes far more repeats.
+    most = _MOST_DISTINCT if isinstance(best[0], Floats) else _MOST_DISTINCT / 2
+    some = keys[keys.view(np.uint32) * np.uint32(0x9E3779B1) < 1 << 28]  # every 16th value
+    if len(np.unique(some)) <= most * len(some) + 1 and len(distinct := np.unique(keys)) > 1:
+        distinct = distinct.astype(np.int64)
+        palette = Palette(distinct)
         misses = np.abs(palette.locate(values)[0] - np.searchsorted(distinct, sample))
-        cost = 8 * len(stored.finish()) / keys.size + np.log2(np.maximum(misses, 1)).mean()
+        cost = 8 * len(palette.packed) / keys.size + np.log2(np.maximum(misses, 1)).mean()
         if bits(palette) + cost < bits(best[0]):
             best = palette, palette.indices(keys)
     return best

@@ -22,7 +22,7 @@ _WIDEST = 28  # low bits
 _LEVELS, _LOWEST = 24, -16  # contexts for the expected high part, in quarter octaves from this
 _LARGEST_WEIGHT = 2**15 - 1
 _FEWEST_FITTED, _ALWAYS_FITTED = 24, 4000  # samples in a batch that gets weights of its own
-_FITTED_SAMPLES = 3000
+_FITTED_SAMPLES = 1200  # more fit hardly better
 
 
 class _Weights:
