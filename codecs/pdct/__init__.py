@@ -92,6 +92,7 @@ def _encoder(clip: Clip, partition: Partition, options: Options) -> Encoder:
     leverage = seeds.leverage(clip.positions, partition)
 
     def encode(step: float) -> _Trial:
+        """The paper's figure 1: I-frame, seeds, local frames, DCT, then the closed loop."""
         pose = np.rint(clip.positions[0].astype(np.float64) / (_I_FRAME_GRID * step))
         shifts = seeds.choose_shifts(leverage, step, options.seed_bits)
         anchors = _Anchors(partition, step, pose, shifts)
@@ -190,7 +191,7 @@ CODEC = Codec(
     version=1,
     label="Predictive DCT",
     advice="Codes frame by frame, following clusters of vertices that move together. Suits "
-    "characters and machines in short segments",
+    "machines, and characters with rigid limbs",
     options=Options,
     prepare=prepare,
     decode=decode,

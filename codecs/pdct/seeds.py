@@ -18,8 +18,8 @@ _FINEST_GRID = 2.0**-24  # float32 positions within ±1 hold no more
 _SAMPLED_FRAMES = 8  # on which a triangle's shape is judged
 _NEARBY_POINTS = 12  # from which a seed without a face gets a triangle
 _SWAY = 0.35  # in steps: how far one unit of a seed's edge may swing a typical member
-_CORNER_SHIFT = 2
-_FINEST_EDGE_SHIFT = 12
+_CORNER_SHIFT = 2  # coarser shakes the whole cluster, and finer buys nothing
+_FINEST_EDGE_SHIFT = 12  # a sliver would ask for ever more, and still aim badly
 
 
 class LocalFrames(NamedTuple):

@@ -51,11 +51,8 @@ def write_rows(writer: EntropyWriter, rows: Array, neighbourhood: Neighbourhood)
 
 def read_rows(reader: EntropyReader, shape: tuple[int, int], neighbourhood: Neighbourhood) -> Array:
     """The (rows, columns) values that `write_rows` coded, as float64."""
-    tokens, model, wakings = (
-        np.zeros(shape, np.uint8),
-        SymbolModel(TOKENS, _CONTEXTS),
-        SymbolModel(2),
-    )
+    tokens = np.zeros(shape, np.uint8)
+    model, wakings = SymbolModel(TOKENS, _CONTEXTS), SymbolModel(2)
     for batch, contexts in _batches(tokens, neighbourhood):
         groups = _quiet_groups(contexts)
         awake = reader.symbols(wakings, np.zeros(len(groups), np.intp)) > 0
