@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 from ..codecs.protocol import FULL
-from ..formats import files, views
+from ..formats import files, geometry_images, views
 from ..formats.mreel.cut import highest_levels
 from ..formats.mreel.inspection import lost_tracks
 from ..formats.mreel.playback import play
@@ -34,7 +34,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "output",
         metavar="OUT",
-        help="a .npz, .pc2 or .mdd file, or a pattern like frame_####.obj or frame_####.ply",
+        help="a .npz, .pc2 or .mdd file, or a pattern like frame_####.obj or frame_####.ply; "
+        "frame_####.exr for the images of the geometry_video codec",
     )
     add_frames_flag(parser)
     parser.add_argument("--track", metavar="NAME", help="only this track: its name, or 0, 1, ...")
@@ -53,15 +54,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if files.suffix_of(args.output) not in files.EXCHANGE_FORMATS:
+    suffix, known = files.suffix_of(args.output), (*files.EXCHANGE_FORMATS, geometry_images.SUFFIX)
+    if suffix not in known:
         raise console.UsageError(
-            f"The output's name must end in {', '.join(files.EXCHANGE_FORMATS)}, and "
-            f"{args.output} does not"
+            f"The output's name must end in {', '.join(known)}, and {args.output} does not"
         )
     with Reel(args.input, args.partial) as reel:
         for lost in lost_tracks(reel) if args.partial else []:
             console.note(f"{lost.name!r} is left out: none of its segments is whole")
         tracks = reel.tracks if args.track is None else [_track(reel, args.track)]
+        if suffix == geometry_images.SUFFIX:
+            _write_images(reel, tracks, args)
+            return
         if len(tracks) == 1:
             recording = _in_space(_played(reel, tracks[0], args), args)
         else:
@@ -79,6 +83,19 @@ def run(args: argparse.Namespace) -> None:
 def _track(reel: Reel, choice: str) -> StoredTrack:
     is_name = any(track.header.name == choice for track in reel.tracks)
     return reel.track(choice if is_name or not choice.isdecimal() else int(choice))
+
+
+def _write_images(reel: Reel, tracks: list[StoredTrack], args: argparse.Namespace) -> None:
+    if len(tracks) > 1:
+        names = ", ".join(track.header.name for track in tracks)
+        raise console.UsageError(f"Images are of one track; choose a --track of {names}")
+    if args.space == "world" or args.frame_step > 1:
+        raise console.UsageError("Images are in object space, and of every frame")
+    with console.progress_bar("Decoding") as progress:
+        paths = geometry_images.save_geometry_images(
+            reel, tracks[0], args.output, args.frames, levels_from(args), progress
+        )
+    console.say(f"{args.output}: {counted(len(paths), 'image')}")
 
 
 def _played(reel: Reel, track: StoredTrack, args: argparse.Namespace) -> Recording:

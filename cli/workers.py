@@ -18,7 +18,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
 from .._errors import MeshReelError
@@ -135,19 +135,39 @@ def _prepare_worker() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
+class _DaskExecutor(Executor):
+    """Dask's own adapter never finishes a future if the scheduler dies while it is fetched."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, *call: Any, **keywords: Any) -> Any:
+        return self._client.submit(*call, **keywords, pure=False)
+
+
+@contextlib.contextmanager
+def _without_logging() -> Iterator[None]:
+    """Dask logs pages of tracebacks for a failure that the command reports in a line."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
         raise MeshReelError("--scheduler needs Dask: pip install 'meshreel[dask]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is reported once
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise MeshReelError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
-    with client, warnings.catch_warnings():
+    with _without_logging(), client, warnings.catch_warnings():
         # A block travels inside its task, where it outlives a lost worker; scattered, it would not.
         warnings.filterwarnings("ignore", "Sending large graph")
         try:
@@ -155,7 +175,7 @@ def _cluster(address: str) -> Iterator[Workers]:
                 console.note(f"waiting for a worker to join {address}")
                 client.wait_for_workers(1)
             threads = sum(client.nthreads().values())
-            yield Workers(client.get_executor(pure=False), threads + _SPARE_BLOCKS)
+            yield Workers(_DaskExecutor(client), threads + _SPARE_BLOCKS)
         except distributed.KilledWorker:
             raise MeshReelError(
                 "One block killed several Dask workers in turn, most likely for lack of memory"

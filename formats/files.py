@@ -47,6 +47,8 @@ def load(
         files = sequence_of(paths) if len(paths) > 1 else find_sequence(path, sequence.SUFFIXES)
         numbers = list(files)
         kept = [numbers[n] for n in indices_within(np.array(numbers), frames, os.fspath(path))]
+        if len(paths) == 1 < len(kept) and Path(path).is_file():
+            notify(f"{path} is one of a sequence, so {len(kept)} files are read")
         return [sequence.read_sequence({n: files[n] for n in kept}, progress, notify)]
     if suffix == ".mreel":
         with Reel(path) as reel:

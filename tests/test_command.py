@@ -222,6 +222,13 @@ def test_several_tracks_become_one_mesh_unless_one_is_chosen():
     assert "different frames" in fails("decode", "in.mreel", "all.npz")
 
 
+def test_only_a_geometry_video_is_decoded_to_images():
+    assert "geometry_video" in fails("decode", reel_of(FLAG), "f#.exr")
+    reel_of(FLAG, codec="geometry_video", effort="fast")
+    succeeds("decode", "in.mreel", "f#.exr", "--frames", "3:4")
+    assert files_here() == ["f3.exr", "f4.exr", "in.mreel"]
+
+
 @pytest.mark.parametrize("output", ["out.npz", "out.pc2", "out.mdd", "out_#.obj", "a/b/#.ply"])
 def test_a_failed_decode_leaves_everything_as_it_was(output):
     damage_segment(reel_of(scenes.flag(8, 12), segment_frames=4), 2)

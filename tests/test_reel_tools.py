@@ -112,6 +112,8 @@ def test_cut_meets_a_size(codec, least):
     [
         ("layered", {}, "--detail 2"),
         ("layered", {}, "--frame-step 2"),
+        ("famc", {"mode": "dct_ld"}, "--quality 1 --detail 3"),
+        ("famc", {"mode": "ld"}, "--frame-step 4"),
         ("geometry_video", {"grid": 16}, "--size 4kB"),
     ],
 )

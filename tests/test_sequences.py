@@ -188,6 +188,7 @@ def test_files_are_ordered_by_number_and_a_gap_is_reported(given):
         "encode", *([given] if given else sorted(paths)), "a.mreel", "--codec", "lossless"
     )
     assert "no frame 3 to 9" in printed.err
+    assert ("so 4 files are read" in printed.err) == (given in paths)
     copy = decoded("a.mreel")
     assert copy.positions[:, 2, 2].tolist() == copy.frame_numbers.tolist() == [1, 2, 10, 11]
 

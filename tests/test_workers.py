@@ -1,5 +1,6 @@
 """More cores and more machines give the same bytes."""
 
+import functools
 import os
 import signal
 import socket
@@ -66,6 +67,13 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_lost(client):
     assert killed
     assert killed[0] not in client.nthreads()
     assert Path("shared.mreel").read_bytes() == Path("alone.mreel").read_bytes()
+
+
+def test_a_killed_worker_process_is_reported(monkeypatch):
+    monkeypatch.setattr("meshreel.cli.workers._prepare_worker", functools.partial(os._exit, 1))
+    npz_of(scenes.flag(4, 4))
+    assert "try fewer --jobs" in fails(*encode("out.mreel", 8, "--jobs", 2))
+    assert files_here() == ["in.npz"]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
