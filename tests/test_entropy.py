@@ -1,9 +1,10 @@
+import constriction
 import numpy as np
 import pytest
 import scenes
 
 from meshreel import MeshReelError
-from meshreel.codecs.shared import static_mesh
+from meshreel.codecs.shared import entropy, static_mesh
 from meshreel.codecs.shared.entropy import (
     MAX_MAGNITUDE,
     EntropyReader,
@@ -81,3 +82,12 @@ def test_connectivity_makes_a_static_pose_cheaper():
         return len(writer.finish())
 
     assert size(ring.triangles) < 0.7 * size(ring.triangles[:0])
+
+
+def test_a_library_that_rounds_differently_is_refused(monkeypatch):
+    monkeypatch.setattr(
+        entropy, "_CATEGORICAL", constriction.stream.model.Categorical(perfect=True)
+    )
+    entropy._check_library.cache_clear()
+    with pytest.raises(MeshReelError, match="constriction library codes differently"):
+        EntropyWriter()

@@ -8,17 +8,22 @@ probabilities are the same on every machine.
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import constriction
 import numpy as np
 
-from ..._errors import DamagedError, require_intact
+from ..._errors import DamagedError, MeshReelError, require_intact
 from ...geometry.arrays import Array
 
 _CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
+_BERNOULLI = constriction.stream.model.Bernoulli(perfect=False)
 _UNIFORM = constriction.stream.model.Uniform()
+
+_KNOWN_ANSWER = 0xEEBD8FEE  # CRC-32 of the stream that `_check_library` codes
 
 WEIGHT = 32  # what one observation adds to a count, in a model whose counts start at 1
 _FIRST_RUN, _LONGEST_RUN = 16, 8192  # symbols coded between two updates of a model
@@ -90,6 +95,7 @@ class EntropyWriter:
     """Codes arrays, in C order, into one stream. `contexts` broadcasts to the values' shape."""
 
     def __init__(self) -> None:
+        _check_library()
         self._coder = constriction.stream.queue.RangeEncoder()
 
     def symbols(self, model: SymbolModel, symbols: Array, contexts: Array | int = 0) -> None:
@@ -114,6 +120,10 @@ class EntropyWriter:
             chosen, sizes = _words(widths, shift)
             words = (values[chosen] >> shift & sizes - 1).astype(np.int32)
             self._coder.encode(words, _UNIFORM, sizes)
+
+    def bins(self, bins: Array, odds: Array) -> None:
+        """(N,) booleans, each with its own float64 probability of being true."""
+        self._coder.encode(bins.astype(np.int32), _BERNOULLI, odds)
 
     def finish(self) -> bytes:
         return bytes(self._coder.get_compressed().astype("<u4").tobytes())
@@ -159,6 +169,7 @@ class EntropyReader:
     """
 
     def __init__(self, data: bytes) -> None:
+        _check_library()
         require_intact(len(data) % 4 == 0, "a range-coded stream is cut short")
         words = np.frombuffer(data, "<u4").astype(np.uint32)
         self._coder = constriction.stream.queue.RangeDecoder(words)
@@ -176,6 +187,9 @@ class EntropyReader:
 
     def naturals(self, model: IntegerModel, contexts: Array) -> Array:
         return self._magnitudes(model, contexts, signed=False)
+
+    def bins(self, odds: Array) -> Array:
+        return self._decode(_BERNOULLI, odds).astype(bool)
 
     def bits(self, widths: Array) -> Array:
         """Values in the shape of `widths`."""
@@ -238,6 +252,24 @@ def magnitude_context(activity: Array, contexts: int) -> Array:
     # A float's exponent and first mantissa bit are a logarithm that is exact everywhere.
     half_octaves = (activity.astype(np.float32).view(np.int32) >> 22) - 254
     return np.clip(half_octaves + (half_octaves == 0), 0, contexts - 1)
+
+
+@cache
+def _check_library() -> None:
+    """Blender keeps only the newest wheel of a name, so another extension may replace ours.
+
+    A version that rounded probabilities differently would write files that nothing can read.
+    """
+    coder, numbers = constriction.stream.queue.RangeEncoder(), np.arange(1, 65)
+    symbols = (numbers % 3).astype(np.int32)
+    coder.encode(symbols, _CATEGORICAL, (numbers[:, None] ** np.arange(3)).astype(np.float32))
+    coder.encode(symbols, _UNIFORM, (numbers + 2).astype(np.int32))
+    coder.encode(symbols % 2, _BERNOULLI, numbers / 65)
+    if zlib.crc32(coder.get_compressed().astype("<u4").tobytes()) != _KNOWN_ANSWER:
+        raise MeshReelError(
+            "The installed constriction library codes differently from version 0.5, which "
+            "MeshReel's files need; another package or extension may have replaced it"
+        )
 
 
 def _flat(values: Array | int, shape: tuple[int, ...]) -> Array:
