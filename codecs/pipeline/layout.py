@@ -50,12 +50,11 @@ class Layout:
 
     @cached_property
     def patches(self) -> list[Patch]:
-        count = int(self.blocks.max())
-        return [patch_of(self.mesh, self.twins, self.blocks == n + 1) for n in range(count)]
+        return patches_of(self.mesh, self.twins, self.blocks, int(self.blocks.max()))
 
     @cached_property
     def still_patch(self) -> Patch:
-        return patch_of(self.mesh, self.twins, self.still)
+        return patches_of(self.mesh, self.twins, self.still, 1)[0]
 
     @cached_property
     def still_positions(self) -> Array:
@@ -63,15 +62,25 @@ class Layout:
         return (self.rest * self.grid).astype(np.float32)[self.still_patch.owners]
 
 
-def patch_of(mesh: Mesh, twins: Array, chosen: Array) -> Patch:
-    members = np.flatnonzero(chosen)
-    vertices = members[twins[members] == members]
-    local = np.full(len(twins), -1)
-    local[vertices] = np.arange(len(vertices))
-    local = local[twins]
-    triangles = local[mesh.triangles]
-    triangles = proper_triangles(triangles[(triangles >= 0).all(axis=1)])
-    return Patch(vertices, triangles, members, local[members])
+def patches_of(mesh: Mesh, twins: Array, labels: Array, count: int) -> list[Patch]:
+    """The patch of the vertices with each of the (V,) labels from 1 to `count`."""
+    members = _by_label(labels, count)
+    vertices = [some[twins[some] == some] for some in members]
+    owners = np.zeros(len(twins), np.int64)
+    for some in vertices:
+        owners[some] = np.arange(len(some))
+    owners = owners[twins]
+    first, second, third = labels[mesh.triangles].T
+    inside = _by_label(first * ((first == second) & (first == third)), count)
+    return [
+        Patch(leaders, proper_triangles(owners[mesh.triangles[faces]]), some, owners[some])
+        for leaders, faces, some in zip(vertices, inside, members, strict=True)
+    ]
+
+
+def _by_label(labels: Array, count: int) -> list[Array]:
+    order = np.argsort(labels.astype(np.uint16), kind="stable")
+    return np.split(order, np.bincount(labels, minlength=count + 1).cumsum()[:-1])[1:]
 
 
 def lay_out(
@@ -129,7 +138,7 @@ def decode_layout(data: bytes, mesh: Mesh) -> Layout:
 
     rest = np.zeros((0, 3), np.int64)
     if still.any():
-        patch = patch_of(mesh, twins, still)
+        (patch,) = patches_of(mesh, twins, still, 1)
         traversal = static_mesh.traverse(patch.triangles, len(patch.vertices))
         rest = static_mesh.read_pose(reader, traversal)
         farthest = abs(grid) * float(np.abs(rest).max())
