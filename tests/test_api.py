@@ -102,3 +102,8 @@ def test_measures_of_a_known_distortion():
     assert errors.kg_error == pytest.approx(100 * (0.02 / 4) ** 0.5)
     assert errors.normal_error == pytest.approx(np.degrees(np.arctan(0.1)) / 2)
     assert errors.edge_error == pytest.approx(100 * (1.01**0.5 - 1) * (2 / 8 + 2 / 4) ** 0.5, 1e-4)
+
+
+def test_options_that_put_a_target_out_of_reach_are_refused():
+    with pytest.raises(MeshReelError, match="With these options the cobra codec cannot reach"):
+        meshreel.encode(scenes.flag(8, 12), "cobra", kg_error=0.01, options={"vectors": 1})

@@ -220,3 +220,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_an_unwritable_path_is_refused_by_name(tmp_path, name, cause):
     with pytest.raises(MeshReelError, match=f"Cannot write .*{cause}"):
         save_reel(tmp_path / name, [recording_of(scenes.flag(3, 2))], Settings())
+
+
+def test_an_unknown_channel_is_skipped():
+    cloth = scenes.flag(4, 3)
+    data = meshreel.encode(Animation(cloth.positions, cloth.faces, normals=cloth.positions))
+    changed = rebuilt(
+        data, lambda tag, body, key: [(tag, body.replace(b"normals", b"tension"), key)]
+    )
+    decoded = meshreel.decode(changed)
+    assert decoded.normals is None
+    assert np.array_equal(decoded.positions, meshreel.decode(data).positions)

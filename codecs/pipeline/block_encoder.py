@@ -17,10 +17,11 @@ from ...geometry.arrays import Array, squared_lengths
 from ..protocol import Clip, Codec, Effort, EmbeddedTrial, Packet, Shape, Trial
 from ..registry import codec_named
 from ..shared.entropy import EntropyWriter
+from ..shared.packing import Packer
 from . import correction, rate_control, seams
 from .block import Block, Placement, decode_block, pack_fixes
 
-PACKET_OVERHEAD = 18  # bytes that the container spends on a packet, at most
+_CHUNK_HEAD, _LEVEL_BYTES = 12, 3  # what the container spends on a packet, beside its length
 _LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
 _ROUNDING_MARGIN = 5  # float32 spacings: for the same, and for evaluating shape keys
 _SQUARED_ERROR_MARGIN = 4e-4
@@ -68,8 +69,13 @@ class EncodedBlock:
 
 
 def stored_size(block: Block) -> int:
-    sizes = [len(packet.data) for packet in block.packets] + [len(block.fixes)] * bool(block.fixes)
-    return sum(sizes) + PACKET_OVERHEAD * len(sizes)
+    packets = sum(_LEVEL_BYTES + stored_length(packet.data) for packet in block.packets)
+    return packets + stored_length(block.fixes)
+
+
+def stored_length(data: bytes) -> int:
+    """What bytes cost in a file: their length in a header, and a chunk unless they are empty."""
+    return len(Packer().count(len(data)).finish()) + (_CHUNK_HEAD + len(data) if data else 0)
 
 
 def encode_block(task: BlockTask, progress: Progress = silent) -> EncodedBlock:
@@ -159,6 +165,11 @@ def _verified(task: BlockTask, block: Block) -> EncodedBlock:
     """Measure a block from its bytes. A codec that misses the goal gives way to exact coding."""
     result = _measured(task, block, decode_block(block, task.shape).positions)
     if task.goal.kind == "squared_error" and result.squared_error > task.goal.value:
+        if task.options != type(task.options)():
+            raise MeshReelError(
+                f"With these options the {task.codec} codec cannot reach this KG error; allow "
+                "more, or leave the options automatic"
+            )
         exact = codec_named("lossless")
         return _encode_exactly(replace(task, options=exact.options()), exact)
     return result

@@ -14,7 +14,7 @@ from ...geometry.track import CHANNELS
 from ..protocol import Shape, Surface
 from ..registry import codec_named
 from .block import Block, decode_block
-from .block_encoder import PACKET_OVERHEAD, BlockTask, EncodedBlock, Goal, encode_block
+from .block_encoder import BlockTask, EncodedBlock, Goal, encode_block, stored_length
 from .channels import decode_channel, encode_channel
 from .contest import encode_best
 from .layout import Layout
@@ -66,7 +66,7 @@ def run_job(job: Job, progress: Progress = silent) -> tuple[EncodedBlock, dict[s
 
     result, channels = encode(job.task)
     if channels and job.task.goal.kind == "size":  # the positions get what the channels leave
-        taken = sum(len(data) + PACKET_OVERHEAD for data in channels.values()) * _CHANNEL_SLACK
+        taken = sum(map(stored_length, channels.values())) * _CHANNEL_SLACK
         return encode(replace(job.task, goal=Goal("size", job.task.goal.value - taken)))
     return result, channels
 
@@ -78,7 +78,8 @@ def decode_segment(segment: Segment, layout: Layout) -> Poses:
     vertex_count = layout.mesh.vertex_count
 
     arrays = {}
-    for name, streams in segment.channels.items():
+    for name in CHANNELS.keys() & segment.channels.keys():  # a later version may add others
+        streams = segment.channels[name]
         require_intact(layout.blocks.all(), "a channel leaves vertices out")
         arrays[name] = np.empty((count, vertex_count, CHANNELS[name]), np.float32)
         for data, block, shape, patch in zip(streams, segment.blocks, shapes, patches, strict=True):

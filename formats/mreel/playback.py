@@ -65,7 +65,8 @@ def play(
         shape = len(frames), mesh.vertex_count, CHANNELS.get(name, 3)
         return _LazyFrames(segments, name, frames, shape)
 
-    return Recording(played, lazy("positions"), {name: lazy(name) for name in header.channels})
+    channels = {name: lazy(name) for name in header.channels if name in CHANNELS}
+    return Recording(played, lazy("positions"), channels)
 
 
 class _Segments:

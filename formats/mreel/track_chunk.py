@@ -7,12 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._errors import MeshReelError, require_intact
+from ..._errors import require_intact
 from ..._limits import MAX_FRAMES, within_limit
 from ...codecs.protocol import FULL
 from ...codecs.shared.packing import Packer, Unpacker
 from ...geometry.arrays import Array
-from ...geometry.track import CHANNELS
 
 _NO_LIMIT = -1.0
 _NO_MATRIX, _ONE_MATRIX, _MANY_MATRICES = range(3)
@@ -66,11 +65,7 @@ def unpack_track(fields: Unpacker) -> TrackHeader:
     require_intact(numerator and denominator, "a frame rate is not positive")
     codec, limit, rate = fields.text(), fields.float64(), fields.count(FULL.rate)
     channels = tuple(fields.text() for _ in range(fields.count()))
-    for channel in channels:
-        if channel not in CHANNELS:
-            raise MeshReelError(
-                f"it has the channel {channel!a}, which this MeshReel does not know"
-            )
+    require_intact(len(set(channels) - {"positions"}) == len(channels), "a channel is repeated")
 
     frames = within_limit(fields.count(), MAX_FRAMES, "frames")
     require_intact(frames, "a track has no frames")
