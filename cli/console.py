@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
@@ -11,8 +12,6 @@ from typing import Any, TextIO
 from .._errors import MeshReelError
 from .._progress import Progress, silent
 from ..formats.text import plain
-
-_CLEAR_LINE = "\r" + " " * 79 + "\r"
 
 
 class UsageError(MeshReelError):
@@ -38,7 +37,7 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 def note(message: str) -> None:
     with contextlib.suppress(OSError):  # there is nowhere left to complain
         if sys.stderr.isatty():
-            sys.stderr.write(_CLEAR_LINE)  # of a progress bar, which draws itself again
+            _clear_line()  # of a progress bar, which draws itself again
         _write(sys.stderr, f"meshreel: {message}")
 
 
@@ -58,10 +57,12 @@ def progress_bar(label: str) -> Iterator[Progress]:
         try:
             yield percentage
         finally:
-            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+            _clear_line()
         return
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    with tqdm(desc=label, total=1000, leave=False, ncols=79, miniters=0, bar_format=layout) as bar:
+    # tqdm would ask the terminal for its rows, and hide the bar where that says 0.
+    shape: dict[str, Any] = {"ncols": _width(), "nrows": 24, "bar_format": layout}
+    with tqdm(desc=label, total=1000, leave=False, miniters=0, **shape) as bar:
 
         def advance(done: float) -> None:
             bar.update(max(0, min(int(1000 * done), 1000) - bar.n))
@@ -80,6 +81,14 @@ def size_text(size: float) -> str:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
+
+
+def _width() -> int:
+    return min(shutil.get_terminal_size().columns or 80, 80) - 1
+
+
+def _clear_line() -> None:
+    print("\r" + " " * _width() + "\r", end="", file=sys.stderr, flush=True)
 
 
 def _write(stream: TextIO, line: str) -> None:

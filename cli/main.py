@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import io
 import os
 import signal
 import sys
@@ -60,6 +61,8 @@ def build_parser(
 
 def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
     """Parse `argv`, call `args.run(args)`, and turn every expected ending into an exit code."""
+    # A service, or pythonw on Windows, starts without them.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     try:
         with _sigterm_as_exit():
             try:

@@ -346,3 +346,21 @@ def test_a_terminal_gets_progress_with_or_without_tqdm(has_tqdm, monkeypatch, ca
     assert "\rEncoding" in drawn
     assert ("|" in drawn) == has_tqdm
     assert drawn.endswith("\r")
+
+
+@posix_only
+def test_a_real_terminal_gets_a_bar_even_if_it_has_no_size():
+    screen, terminal = os.openpty()
+    with start("decode", reel_of(FLAG), "out.pc2", stderr=terminal) as process:
+        assert process.wait() == 0
+    os.set_blocking(screen, False)
+    assert b"Decoding" in os.read(screen, 10_000)
+    os.close(terminal)
+    os.close(screen)
+
+
+def test_the_command_works_without_stdout_and_stderr(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert main(["decode", reel_of(FLAG), "out.pc2"]) == 0
+    assert main(["info", "out.pc2"]) == 1
