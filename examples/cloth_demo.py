@@ -8,7 +8,6 @@ It needs the `bpy` and `meshreel` packages. In Blender itself, with the extensio
 """
 
 import argparse
-import atexit
 import sys
 from pathlib import Path
 from typing import Any
@@ -90,5 +89,4 @@ if __name__ == "__main__":
         import meshreel
 
         meshreel.register()
-        atexit.register(meshreel.unregister)
     main(args.folder.resolve(), args.frames)

@@ -37,6 +37,20 @@ class Blend:
     shapes: Array
     weights: Array
 
+    def without_negative_weights(self) -> Blend:
+        """The same motion with weights from 0 to 1, to which many players clamp them.
+
+        A first shape at full weight takes up the difference, so that the base stays a natural
+        pose. With a single shape there is no need: either end of it is one.
+        """
+        lows, spans = self.weights.min(axis=0), np.maximum(np.ptp(self.weights, axis=0), 1e-30)
+        shift = np.tensordot(lows, self.shapes, axes=1)
+        shapes, weights = self.shapes * spans[:, None, None], (self.weights - lows) / spans
+        if len(shapes) <= 1:
+            return Blend(self.track, self.base + shift, shapes, weights)
+        weights = np.column_stack([np.ones(len(weights), np.float32), weights])
+        return Blend(self.track, self.base, np.concatenate([shift[None], shapes]), weights)
+
 
 def principal_shapes(
     recording: Recording, limit: float, rigid: bool, progress: Progress = silent

@@ -11,12 +11,11 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 
 from .._errors import MeshReelError
-from ..scene import exporting
+from ..scene import encoding, exporting
 from ..scene.paths import full_path, stored_path
 from ..scene.properties import RELATIVE_PATH
 from ..scene.sampling import Shot, frame_range, has_geometry
 from ..scene.work import Steps
-from . import encoding
 from .job import Job, Watch
 
 SUFFIX = ".mreel"
@@ -57,14 +56,6 @@ class ExportReel(Job, bpy.types.Operator):
         soft_max=10,
         step=25,
     )
-    evaluation: EnumProperty(
-        name="Settings",
-        description="Which modifier settings shape the mesh",
-        items=[
-            ("VIEWPORT", "Viewport", "The mesh as the viewport shows it", 0),
-            ("RENDER", "Render", "With the modifiers and subdivision levels of a render", 1),
-        ],
-    )
     use_normals: BoolProperty(
         name="Normals",
         description="Store a normal for each vertex on every frame. Needed only if something "
@@ -92,9 +83,7 @@ class ExportReel(Job, bpy.types.Operator):
         return {"RUNNING_MODAL"}
 
     def check(self, context: Any) -> bool:
-        before = self.filepath
-        if Path(before).name and not before.endswith(("/", "\\")):
-            self.filepath = bpy.path.ensure_ext(before, SUFFIX)
+        before, self.filepath = self.filepath, with_suffix(self.filepath)
         return self.filepath != before
 
     def steps(self, context: Any, watch: Watch) -> Steps[Any]:
@@ -116,7 +105,7 @@ class ExportReel(Job, bpy.types.Operator):
 
 
 ExportReel.__annotations__.update(
-    encoding.quality_properties() | encoding.range_properties() | encoding.codec_properties()
+    {"codec": encoding.codec_property()} | encoding.shared_properties()
 )
 
 
@@ -155,6 +144,11 @@ def objects_of(values: Any, view_layer: Any) -> list[Any]:
     return exporting.active_object(view_layer)
 
 
+def with_suffix(path: str) -> str:
+    """As a file browser's name is typed."""
+    return bpy.path.ensure_ext(path, SUFFIX) if path and path[-1] not in "/\\" else path
+
+
 def last_path(scene: Any) -> str:
     return _last_export(scene).get("properties", {}).get("filepath", "")
 
@@ -162,7 +156,7 @@ def last_path(scene: Any) -> str:
 def _export(values: Any, objects: list[Any], context: Any, watch: Watch) -> Steps[Any]:
     if not values.filepath:
         raise MeshReelError("Choose a file to export to")
-    path, settings = full_path(values.filepath), encoding.settings_of(values)
+    path, settings = full_path(values.filepath), encoding.settings_of(values, values.codec.lower())
     frames = frame_range(
         *encoding.range_of(values, context.scene), encoding.as_typed(values.frame_step)
     )

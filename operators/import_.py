@@ -10,13 +10,13 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 
 from .._errors import MeshReelError
 from ..formats.mreel.playback import levels_for
+from ..scene.encoding import as_typed
 from ..scene.importing import Imported, Request, import_reels
 from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH, level_properties
 from ..scene.unpacking import Source
 from ..scene.wording import count_text
 from ..scene.work import Steps
-from .encoding import as_typed
 from .export import SUFFIX
 from .job import Job, Watch
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,8 @@ from ..scene.work import Status, Steps, finish
 
 Watch = Callable[[Status], None] | None
 
-_SLICE_SECONDS = 0.1  # of work between two looks at the user's input
+# Work between two looks at the user's input. It grows with the time that Blender takes to redraw.
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 0.5
 _TICK_SECONDS, _WAITING_TICK_SECONDS = 0.01, 0.1
 # While a job needs the scene as it is, the user can still look around.
 _NAVIGATION = (
@@ -52,13 +54,13 @@ class Job:
 
     @classmethod
     def poll(cls: Any, context: Any) -> bool:
-        if Running.job:
-            cls.poll_message_set("MeshReel is busy; Esc cancels")
-        return not Running.job
+        return is_idle(cls)
 
     def execute(self: Any, context: Any) -> set[Any]:
         manager = context.window_manager
         if self.options.is_invoke and not self.options.is_repeat and not bpy.app.background:
+            if context.screen and context.screen.is_animation_playing:
+                bpy.ops.screen.animation_cancel(restore_frame=False)
             self._steps, self._timer, self._tick = self.steps(bpy.context, None), None, 0.0
             Running.job, Running.status = self, Status("Starting", 0.0)
             self._set_timer(context, _TICK_SECONDS)
@@ -96,6 +98,9 @@ class Job:
         except MeshReelError as error:
             self.cancel(context)
             return self.fail(error)
+        except ReferenceError:  # input is held back only in the job's own window
+            self.cancel(context)
+            return self.fail(MeshReelError("Stopped, because the scene was changed meanwhile"))
         except BaseException:
             self.cancel(context)
             raise
@@ -126,14 +131,17 @@ class Job:
     _steps: Steps[Any]
     _timer: Any
     _tick: float
+    _paused_at = math.inf
 
     def _advance(self, context: Any) -> None:
-        deadline = time.monotonic() + _SLICE_SECONDS
+        now = time.monotonic()
+        deadline = now + min(max(2 * (now - self._paused_at), _SHORTEST_SLICE), _LONGEST_SLICE)
         Running.status = next(self._steps)
         while not Running.status.waiting and time.monotonic() < deadline:
             Running.status = next(self._steps)
         self._set_timer(context, _WAITING_TICK_SECONDS if Running.status.waiting else _TICK_SECONDS)
         context.workspace.status_text_set_internal(None)  # redraws the status bar
+        self._paused_at = time.monotonic()
 
     def _set_timer(self, context: Any, seconds: float) -> None:
         if seconds != self._tick:
@@ -144,6 +152,12 @@ class Job:
                 manager.event_timer_add(seconds, window=context.window),
                 seconds,
             )
+
+
+def is_idle(operator_class: Any) -> bool:
+    if Running.job:
+        operator_class.poll_message_set("MeshReel is busy; Esc cancels")
+    return not Running.job
 
 
 def redraw(context: Any) -> None:

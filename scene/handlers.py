@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from . import mesh_cache, stream
+from . import comparison, heat_map, mesh_cache, stream
 from .paths import full_path, stored_path
 
 # While a file is being saved: each path's owner, its value before, and the path in full.
@@ -15,10 +15,17 @@ _moved: list[tuple[Any, str, Any]] = []
 
 def _frame_changed(scene: bpy.types.Scene, *_: Any) -> None:
     stream.show_frame(scene)
+    heat_map.show_frame(scene)
+
+
+def _undone(scene: bpy.types.Scene, *_: Any) -> None:
+    heat_map.sync_viewports(scene)
+    stream.show_frame(scene)
 
 
 def _loaded(*_: Any) -> None:
     stream.forget()
+    comparison.clear_if_lost()
     if bpy.context.scene:
         stream.show_frame(bpy.context.scene)
 
@@ -55,6 +62,8 @@ def _handlers() -> list[tuple[list[Any], Any]]:
     events: Any = bpy.app.handlers
     return [
         (events.frame_change_pre, _frame_changed),
+        (events.undo_post, _undone),
+        (events.redo_post, _undone),
         (events.load_post, _loaded),
         (events.save_pre, _before_saving),
         (events.save_post, _after_saving),
@@ -71,4 +80,5 @@ def unregister() -> None:
     for event, handler in _handlers():
         if handler in event:
             event.remove(handler)
+    heat_map.sync_viewports(None)
     stream.forget()

@@ -207,7 +207,9 @@ class _Builder:
 
         if cache:
             mesh_cache.add_modifier(obj, cache, frames, self._animator)
-        elif order.mode != "STREAM":
+        elif order.mode == "STREAM":
+            stream.mark_as_deforming(obj)
+        else:
             count = len(frames) if one.weights is None else one.weights.shape[1]
             poses = self._shop.frames(order.output, (count, *one.rest.shape))
             if one.weights is None:
@@ -242,7 +244,8 @@ class _Builder:
     def _cleared(self, obj: Any) -> Any:
         """Without what an earlier import left on it."""
         shape_keys.remove_keys(obj)
-        mesh_cache.remove_modifier(obj)
+        for name in {mesh_cache.MODIFIER, stream.MODIFIER} & set(obj.modifiers.keys()):
+            obj.modifiers.remove(obj.modifiers[name])
         obj.data.property_unset("meshreel")
         obj.show_only_shape_key = False
         warnings = self._result.warnings

@@ -36,10 +36,5 @@ def add_modifier(obj: Any, path: Path, frames: Array, animator: Animator) -> Non
         animator.key(obj, _FRAME_PATH, frames, np.arange(len(frames)))
 
 
-def remove_modifier(obj: Any) -> None:
-    if modifier := obj.modifiers.get(MODIFIER):
-        obj.modifiers.remove(modifier)
-
-
 def modifiers(objects: Any) -> Iterator[Any]:
     return (obj.modifiers[MODIFIER] for obj in objects if MODIFIER in obj.modifiers)

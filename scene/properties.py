@@ -4,9 +4,20 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 
-from . import stream
+from ..codecs.registry import DEFAULT, codecs
+from . import heat_map, stream
+from .encoding import shared_properties
 
 # From 4.5, Blender marks a "//" path in red unless the property says that it can take one.
 RELATIVE_PATH: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
@@ -85,9 +96,89 @@ class MeshReelStream(bpy.types.PropertyGroup):
 MeshReelStream.__annotations__.update(level_properties(options=set(), update=_replay))
 
 
+class MeshReelResult(bpy.types.PropertyGroup):
+    """The figures of `trials.Outcome`, under the codec's or the file's `name`."""
+
+    file_bytes: IntProperty()
+    bpvf: FloatProperty()
+    max_error: FloatProperty()
+    kg_error: FloatProperty()
+    normal_error: FloatProperty()
+    encode_time: FloatProperty()
+    decode_time: FloatProperty()
+    worst_frame: FloatProperty()
+    worst_vertex: IntProperty()
+    copy: PointerProperty(type=bpy.types.Object)
+
+    vertices: IntProperty(options={"HIDDEN"})
+    reel: StringProperty(options={"HIDDEN"})
+    display: StringProperty(options={"HIDDEN"})
+
+
+def _rearrange(self: Any, context: Any) -> None:
+    heat_map.arrange(self.id_data)
+
+
+class MeshReelComparison(bpy.types.PropertyGroup):
+    """The Compare panel's settings, with `use_<codec>` for each codec, and its results."""
+
+    results: CollectionProperty(type=MeshReelResult)
+    active: IntProperty(name="Result", min=0, options=set(), update=_rearrange)
+    layout: EnumProperty(
+        name="Layout",
+        items=[
+            ("BESIDE", "Beside", "All copies in a row beside the original", 0),
+            ("OVER", "Over", "The chosen copy in the original's place", 1),
+        ],
+        options=set(),
+        update=_rearrange,
+    )
+    use_heat_map: BoolProperty(
+        name="Heat Map",
+        description="Color each vertex by its distance from the original",
+        default=True,
+        options=set(),
+        update=_rearrange,
+    )
+    exaggeration: FloatProperty(
+        name="Exaggeration",
+        description="Move each vertex this many times as far from the original as it really is",
+        default=1.0,
+        min=1.0,
+        soft_max=100.0,
+        step=100,
+        precision=0,
+        options=set(),
+        update=_rearrange,
+    )
+
+    original: StringProperty(options={"HIDDEN"})  # by name, for a pointer would count as a user
+    raw_bytes: FloatProperty(options={"HIDDEN"})
+    folder: StringProperty(options={"HIDDEN"})
+    centre: FloatVectorProperty(subtype="XYZ", options={"HIDDEN"})
+    stride: FloatVectorProperty(subtype="XYZ", options={"HIDDEN"})  # from one copy to the next
+    collection: PointerProperty(type=bpy.types.Collection, options={"HIDDEN"})
+    material: PointerProperty(type=bpy.types.Material, options={"HIDDEN"})
+
+
+MeshReelComparison.__annotations__.update(
+    shared_properties()
+    | {
+        f"use_{name}": BoolProperty(
+            name=codec.label,
+            description=codec.advice.rstrip("."),
+            default=name == DEFAULT,
+            options=set(),
+        )
+        for name, codec in codecs().items()
+    }
+)
+
+
 class MeshReelScene(bpy.types.PropertyGroup):
+    comparison: PointerProperty(type=MeshReelComparison)
     last_export: StringProperty(options={"HIDDEN"})  # JSON: its objects and operator properties
     last_result: StringProperty(options={"HIDDEN"})
 
 
-CLASSES = (MeshReelStream, MeshReelScene)
+CLASSES = (MeshReelStream, MeshReelResult, MeshReelComparison, MeshReelScene)

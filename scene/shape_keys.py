@@ -33,7 +33,6 @@ def add_weighted_keys(
         _add_key(obj, "Mean", rest).value = 1.0
     for index, values in enumerate(weights.T):
         key = _add_key(obj, f"Shape {index + 1}", poses[index : index + 1][0] + shift)
-        key.slider_min = -1.0
         animator.key(key.id_data, _path(key), frames, values)
         yield (index + 1) / weights.shape[1]
 

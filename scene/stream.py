@@ -27,6 +27,7 @@ from .paths import full_path
 from .placement import without_shear
 from .unpacking import Source
 
+MODIFIER = "MeshReel Stream"
 _CACHE_BYTES = 400_000_000  # decoded segments of one file, beside those in use
 
 
@@ -44,6 +45,15 @@ _is_paused = False
 
 def streams(mesh: Any) -> bool:
     return mesh.is_property_set("meshreel") and bool(mesh.meshreel.filepath)
+
+
+def mark_as_deforming(obj: Any) -> None:
+    """Add a modifier that does nothing.
+
+    Without one, motion blur and the Alembic and USD exporters take the mesh to be still.
+    """
+    obj.modifiers.new(MODIFIER, "SMOOTH").iterations = 0
+    obj.modifiers[MODIFIER].show_expanded = False
 
 
 def streamed_meshes() -> list[Any]:

@@ -96,5 +96,6 @@ def _unpack_track(recording: Recording, order: Order, progress: Progress) -> Unp
         # Animated normals are in the space of the file's own transform.
         rigid = order.rigid and "normals" not in recording.channels
         blend = principal_shapes(decoded, limit, rigid, between(progress, 0.3, 1))
+    blend = blend.without_negative_weights()
     (blend.shapes + blend.base).astype("<f4", copy=False).tofile(order.output)
     return replace(result, track=blend.track, rest=blend.base, weights=blend.weights)

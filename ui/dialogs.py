@@ -14,9 +14,9 @@ from ..codecs.options import describe
 from ..codecs.registry import codecs
 from ..formats.mreel.reader import Reel
 from ..formats.text import plain
-from ..operators import encoding
 from ..operators.export import SUFFIX, ExportReel, objects_of
 from ..operators.import_ import ImportReel
+from ..scene import encoding
 from ..scene.evaluation import render_differences
 from ..scene.importing import shape_key_bytes
 from ..scene.wording import count_text, size_text

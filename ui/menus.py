@@ -27,8 +27,8 @@ def _progress(header: Any, context: Any) -> None:
         status, row = Running.status, header.layout.row()
         bar = row.row()
         bar.ui_units_x = 14
-        bar.progress(factor=status.done, text=f"{plain(status.label)}  {status.done:.0%}")
-        row.label(text="Cancel", icon="EVENT_ESC")
+        bar.progress(factor=status.done, text=f"{plain(status.label)}  ·  {status.done:.0%}")
+        row.label(text="Esc to cancel")
 
 
 def register() -> None:

@@ -3,21 +3,25 @@
 
 from __future__ import annotations
 
+import atexit
+import contextlib
 from typing import Any
 
 import bpy
 
-from ..operators import export, import_
+from ..operators import compare, export, import_
 from ..operators.job import Running
 from ..scene import handlers, properties
-from . import dialogs, menus
+from . import dialogs, menus, overlay, sidebar
 
 _CLASSES: tuple[Any, ...] = (
     *properties.CLASSES,
     export.ExportReel,
     export.ExportAgain,
     import_.ImportReel,
+    *compare.CLASSES,
     dialogs.MESHREEL_FH_reel,
+    *sidebar.CLASSES,
 )
 # Operators know nothing of layout, so they get their `draw` here.
 _LAYOUTS: dict[Any, Any] = {
@@ -28,32 +32,35 @@ _STORES: dict[Any, Any] = {
     bpy.types.Mesh: properties.MeshReelStream,
     bpy.types.Scene: properties.MeshReelScene,
 }
-_PARTS = (handlers, menus)
-_commands: list[Any] = []
+_undo = contextlib.ExitStack()
 
 
 def register() -> None:
-    for operator, draw in _LAYOUTS.items():
-        operator.draw = draw
-    for cls in _CLASSES:
-        bpy.utils.register_class(cls)
-    for owner, group in _STORES.items():
-        owner.meshreel = bpy.props.PointerProperty(type=group)
-    for part in _PARTS:
-        part.register()
-    _commands.append(bpy.utils.register_cli_command("meshreel", _run_command))
+    """All of it, or, after a failure, none."""
+    with contextlib.ExitStack() as undo:
+        for operator, draw in _LAYOUTS.items():
+            operator.draw = draw
+        for cls in _CLASSES:
+            bpy.utils.register_class(cls)
+            undo.callback(bpy.utils.unregister_class, cls)
+        for owner, group in _STORES.items():
+            owner.meshreel = bpy.props.PointerProperty(type=group)
+            undo.callback(delattr, owner, "meshreel")
+        for part in (handlers, menus) if bpy.app.background else (handlers, menus, overlay):
+            part.register()
+            undo.callback(part.unregister)
+        command = bpy.utils.register_cli_command("meshreel", _run_command)
+        undo.callback(bpy.utils.unregister_cli_command, command)
+        # Blender disables add-ons as it quits. The bpy package does not, and may then hang.
+        atexit.register(unregister)
+        undo.callback(atexit.unregister, unregister)
+        _undo.push(undo.pop_all())
 
 
 def unregister() -> None:
     if Running.job:
         Running.job.cancel(bpy.context)
-    bpy.utils.unregister_cli_command(_commands.pop())
-    for part in reversed(_PARTS):
-        part.unregister()
-    for owner in _STORES:
-        del owner.meshreel
-    for cls in reversed(_CLASSES):
-        bpy.utils.unregister_class(cls)
+    _undo.close()
 
 
 def _run_command(argv: list[str]) -> int:

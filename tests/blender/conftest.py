@@ -30,8 +30,6 @@ else:
         sys.modules["meshreel"] = sys.modules["bl_ext.user_default.meshreel"]
     else:
         importlib.import_module("meshreel").register()
-    # The bpy package cannot exit while Python objects are still registered with it.
-    atexit.register(sys.modules["meshreel"].unregister)
 
 
 @pytest.fixture(autouse=True)

@@ -125,6 +125,12 @@ def distance(first, second):
     return np.linalg.norm(first - second, axis=-1).max()
 
 
+def distance_in_any_order(first, second):
+    """Between (F, V, 3) poses of meshes whose vertices have been reordered and split."""
+    gaps = np.linalg.norm(first[:, :, None] - second[:, None], axis=3).max(axis=0)
+    return max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
+
+
 def export(path, **settings):
     if not {"quality", "file_size"} & settings.keys():
         settings.setdefault("max_error", LIMIT)

@@ -27,7 +27,21 @@ _QUALITIES = (
 )
 
 
-def quality_properties() -> dict[str, Any]:
+def codec_property() -> Any:
+    return EnumProperty(
+        name="Codec",
+        description="The method of compression",
+        items=[_item(one.name, one.label, one.advice) for one in codecs().values()],
+        default=DEFAULT.upper(),
+    )
+
+
+def shared_properties() -> dict[str, Any]:
+    """Those that the export operator and the Compare panel both have."""
+    return _quality_properties() | _sampling_properties() | _codec_properties()
+
+
+def _quality_properties() -> dict[str, Any]:
     return {
         "quality": EnumProperty(
             name="Quality",
@@ -49,8 +63,17 @@ def quality_properties() -> dict[str, Any]:
     }  # fmt: skip
 
 
-def range_properties() -> dict[str, Any]:
+def _sampling_properties() -> dict[str, Any]:
     return {
+        "evaluation": EnumProperty(
+            name="Modifiers",
+            description="Which modifier settings shape the mesh",
+            items=[
+                ("VIEWPORT", "Viewport", "The mesh as the viewport shows it", 0),
+                ("RENDER", "Render", "With the modifiers and subdivision levels of a render", 1),
+            ],
+            options=set(),
+        ),
         "use_scene_range": BoolProperty(
             name="Scene Range",
             description="Use the scene's frame range",
@@ -66,15 +89,9 @@ def range_properties() -> dict[str, Any]:
     }
 
 
-def codec_properties() -> dict[str, Any]:
-    """The codec, the effort, and `<codec>_<option>` for every option."""
+def _codec_properties() -> dict[str, Any]:
+    """What all codecs share, and `<codec>_<option>` for every option."""
     properties = {
-        "codec": EnumProperty(
-            name="Codec",
-            description="The method of compression",
-            items=[_item(one.name, one.label, one.advice) for one in codecs().values()],
-            default=DEFAULT.upper(),
-        ),
         "effort": EnumProperty(
             name="Effort",
             description="Time spent against size saved; the error limit is the same",
@@ -86,7 +103,7 @@ def codec_properties() -> dict[str, Any]:
             default="NORMAL",
         ),
         "segment_frames": IntProperty(
-            name="Segment Length",
+            name="Segment",
             description="Frames that are decoded together. Short segments seek faster when "
             "streamed, and compress worse; 0 is automatic",
             min=0,
@@ -118,9 +135,9 @@ def target_of(values: Any) -> Target | None:
     return None if quality == "LOSSLESS" else Target("visual", QUALITIES[quality.lower()])
 
 
-def settings_of(values: Any) -> Settings:
+def settings_of(values: Any, codec_name: str) -> Settings:
     target = target_of(values)
-    codec = codec_named(values.codec.lower() if target else "lossless")
+    codec = codec_named(codec_name if target else "lossless")
     options = {n: as_typed(getattr(values, f"{codec.name}_{n}")) for n in describe(codec.options)}
     return Settings(
         codec.name, target or Target(), values.effort.lower(), options, values.segment_frames

@@ -1,0 +1,100 @@
+"""The command and the example scripts."""
+
+import runpy
+import sys
+
+import bpy
+import numpy as np
+import pytest
+from stage import LIMIT, ROOT, distance, distance_in_any_order, export, load, module, poses, waving
+
+import meshreel
+
+
+@pytest.fixture
+def command(capfd):
+    """What Blender calls for `--command meshreel`. Returns the exit code and the output."""
+
+    def run(*arguments):
+        code = module("ui.registration")._run_command(list(map(str, arguments)))
+        return code, "".join(capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def example(monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", ["blender", "--", *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+    return run
+
+
+def test_command_exports_in_the_scenes_units(command, scene, reel):
+    flag = waving("Flag")
+    waving("Other", 3)
+    scene.unit_settings.scale_length = 0.01
+    code, said = command(
+        "export", reel, "--object", "Flag", "--frames", "3:", "--max-error", "0.1mm"
+    )
+    assert (code, "times smaller than raw" in said) == (0, True)
+    assert 0.005 < distance(poses(load(reel), range(3, 11)), poses(flag, range(3, 11))) <= 0.01
+    code, said = command("info", reel)
+    assert (code, "Flag" in said) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "message"),
+    [
+        (["--object", "Nobody"], 1, "There is no object 'Nobody'"),
+        (["--collection", "Cast"], 1, "There is no collection 'Cast'"),
+        (["--max-error", "much"], 2, "expected a positive value"),
+        (["--selected", "--object", "Grid"], 2, "not allowed with"),
+    ],
+)
+def test_command_fails_with_an_exit_code(flags, code, message, command, reel):
+    waving()
+    result = command("export", reel, *flags)
+    assert result[0] == code
+    assert message in result[1]
+    assert not reel.exists()
+
+
+def test_cloth_demo(example, tmp_path, capfd):
+    example("cloth_demo.py", tmp_path, "--frames", 6)
+    assert "times smaller" in capfd.readouterr().out
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "cloth.blend"))
+    original, copy = (poses(bpy.data.objects[n], [1, 6]) for n in ("Cloth", "Cloth (MeshReel)"))
+    assert np.ptp(original, axis=0).max() > 0.05
+    assert distance(copy - [2.5, 0, 0], original) <= 0.001
+
+
+def test_export_collections(example, scene, tmp_path):
+    for name in ("Cast", "Set dressing", "Lights"):
+        scene.collection.children.link(bpy.data.collections.new(name))
+    for name in ("Cast", "Set dressing"):
+        bpy.data.collections[name].objects.link(waving(f"In {name}"))
+    example("export_collections.py", tmp_path)
+    found = {path.name: meshreel.decode(path.read_bytes()).name for path in tmp_path.iterdir()}
+    assert found == {"Cast.mreel": "In Cast", "Set_dressing.mreel": "In Set dressing"}
+
+
+def test_reel_to_gltf(example, reel):
+    obj = waving()
+    obj.data.shade_smooth()
+    truth = poses(obj)
+    export(reel)
+    example("reel_to_gltf.py", reel, reel.with_suffix(".glb"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.import_scene.gltf(filepath=str(reel.with_suffix(".glb")))
+    assert distance_in_any_order(poses(bpy.data.objects["Grid"]), truth) <= LIMIT + 0.001 * 3
+
+
+def test_check_export(example, reel):
+    obj = waving()
+    export(reel)
+    example("check_export.py", "Grid", reel, LIMIT)
+    obj.location.z += 0.01
+    with pytest.raises(RuntimeError, match="is out of date"):
+        example("check_export.py", "Grid", reel, LIMIT)

@@ -1,0 +1,191 @@
+"""The MeshReel tab in the 3D viewport's sidebar."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import bpy
+
+from ..codecs.options import describe
+from ..codecs.registry import codecs
+from ..operators import compare
+from ..operators.export import ExportAgain, ExportReel, last_path
+from ..operators.import_ import ImportReel
+from ..scene import encoding, heat_map, stream
+from ..scene.paths import full_path
+from ..scene.wording import length_text, size_text
+from .dialogs import draw_quality, draw_range, paragraph, section, split
+
+
+class _Tab:
+    bl_space_type: Any = "VIEW_3D"
+    bl_region_type: Any = "UI"
+    bl_category = "MeshReel"
+    layout: Any
+
+
+class MESHREEL_PT_files(_Tab, bpy.types.Panel):
+    bl_label = "MeshReel"
+
+    def draw(self, context: Any) -> None:
+        layout, scene = self.layout, context.scene
+        row = layout.row(align=True)
+        row.operator(ExportReel.bl_idname, text="Export...", icon="EXPORT")
+        row.operator(ImportReel.bl_idname, text="Import...", icon="IMPORT")
+        if path := last_path(scene):
+            text = f"Export {full_path(path).name} Again"
+            layout.operator(ExportAgain.bl_idname, text=text, icon="FILE_REFRESH", translate=False)
+            paragraph(layout, scene.meshreel.last_result, context)
+
+
+class MESHREEL_PT_stream(_Tab, bpy.types.Panel):
+    """The active object's stream, and every other one that does not play."""
+
+    bl_label = "Stream"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(_active_stream(context) or stream.problems())
+
+    def draw(self, context: Any) -> None:
+        layout, active = split(self.layout), _active_stream(context)
+        for mesh in stream.streamed_meshes() if stream.problems() else ():
+            if problem := stream.problem_of(mesh):
+                box = layout.box()
+                path = full_path(mesh.meshreel.filepath, mesh.library)
+                box.alert = True
+                paragraph(box, problem.replace(str(path), path.name), context, "ERROR")
+                box.alert = False
+                box.prop(mesh.meshreel, "filepath", text=mesh.name, translate=False)
+        if not active:
+            return
+        settings = active.meshreel
+        if not stream.problem_of(active):
+            layout.prop(settings, "filepath")
+        layout.prop(settings, "track")
+        if settings.use_positions:
+            column = layout.column(align=True)
+            column.prop(settings, "frame_offset", text="Offset")
+            column.prop(settings, "frame_scale", text="Scale")
+        else:
+            paragraph(layout, "Only normals and colors play from the file", context, "INFO")
+        if not context.scene.render.use_lock_interface:
+            box = layout.box()
+            paragraph(
+                box, "Rendering a stream may crash unless the interface is locked", context, "ERROR"
+            )
+            box.prop(context.scene.render, "use_lock_interface")
+
+
+class MESHREEL_PT_compare(_Tab, bpy.types.Panel):
+    bl_label = "Compare"
+
+    def draw(self, context: Any) -> None:
+        layout, state = self.layout, context.scene.meshreel.comparison
+        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        grid.active = encoding.quality_of(state) != "LOSSLESS"
+        for name in codecs():
+            grid.prop(state, f"use_{name}", toggle=True)
+        draw_quality(split(layout.column()), state)
+        if body := section(layout, "compare_settings", "Settings", closed=True):
+            self._draw_settings(split(body), state, context)
+        row = layout.row(align=True)
+        row.scale_y = 1.3
+        row.operator(compare.Compare.bl_idname, icon="PLAY")
+        row.operator(compare.CompareFile.bl_idname, text="With File...", icon="FILEBROWSER")
+
+    @staticmethod
+    def _draw_settings(layout: Any, state: Any, context: Any) -> None:
+        draw_range(layout, state, context.scene)
+        for name in ("evaluation", "effort", "segment_frames"):
+            layout.prop(state, name)
+        for codec in codecs().values():
+            if getattr(state, f"use_{codec.name}") and (names := describe(codec.options)):
+                layout.label(text=codec.label)
+                for name in names:
+                    layout.prop(state, f"{codec.name}_{name}")
+
+
+class MESHREEL_UL_results(bpy.types.UIList):
+    def draw_item(  # type: ignore[override]
+        self, context: Any, layout: Any, data: Any, item: Any, icon: Any, owner: Any, name: Any
+    ) -> None:
+        _draw_row(
+            layout,
+            item.name,
+            size_text(item.file_bytes),
+            length_text(item.max_error, context.scene),
+        )
+
+
+class MESHREEL_PT_results(_Tab, bpy.types.Panel):
+    bl_label = "Results"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(heat_map.state_of(context.scene))
+
+    def draw(self, context: Any) -> None:
+        layout, scene = self.layout, context.scene
+        state, result = scene.meshreel.comparison, compare.chosen_result(scene)
+        if not heat_map.can_play(scene):
+            paragraph(layout.box(), "These results have expired; compare again", context, "ERROR")
+        rows = max(len(state.results), 2)
+        layout.template_list(
+            "MESHREEL_UL_results", "", state, "results", state, "active", rows=rows
+        )
+
+        column = layout.column(align=True)
+        column.scale_y = 0.85
+        for name, text in figures_of(result, scene):
+            row = column.split(factor=0.5)
+            row.label(text=name)
+            row.label(text=text, translate=False)
+
+        layout.row().prop(state, "layout", expand=True)
+        row = layout.row(align=True)
+        row.prop(state, "use_heat_map", toggle=True)
+        row.prop(state, "exaggeration", text="Error ×")
+        column = layout.column(align=True)
+        column.operator(compare.ShowWorst.bl_idname, icon="ZOOM_SELECTED")
+        column.operator(compare.ExportResult.bl_idname, text="Export Result...", icon="EXPORT")
+        column.operator(compare.ClearComparison.bl_idname, icon="TRASH")
+
+
+CLASSES = (
+    MESHREEL_PT_files,
+    MESHREEL_PT_stream,
+    MESHREEL_PT_compare,
+    MESHREEL_UL_results,
+    MESHREEL_PT_results,
+)
+
+
+def figures_of(result: Any, scene: Any) -> list[tuple[str, str]]:
+    def number(value: float, unit: str) -> str:
+        return "–" if math.isnan(value) else f"{value:.3g}{unit}"
+
+    return [
+        ("Size", size_text(result.file_bytes)),
+        ("Bit Rate", number(result.bpvf, " bpvf")),
+        ("Max Error", length_text(result.max_error, scene)),
+        ("KG Error", number(result.kg_error, " %")),
+        ("Normal Error", number(result.normal_error, "°")),
+        ("Encoding", number(result.encode_time, " s")),
+        ("Decoding", number(result.decode_time, " s")),
+    ]
+
+
+def _draw_row(layout: Any, name: str, *figures: str) -> None:
+    row = layout.split(factor=0.4)
+    row.label(text=name, translate=False)
+    for text in figures:
+        cell = row.row()
+        cell.alignment = "RIGHT"
+        cell.label(text=text, translate=False)
+
+
+def _active_stream(context: Any) -> Any:
+    obj = context.object
+    return obj.data if obj and obj.type == "MESH" and stream.streams(obj.data) else None
