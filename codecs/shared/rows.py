@@ -7,7 +7,6 @@ column and in those around it. Signs and raw bits follow for the whole table at 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -31,36 +30,44 @@ _CONTEXTS = 26
 _CONTEXT_OF = magnitude_context(np.arange(8192), _CONTEXTS).astype(np.uint8)
 _MEMORY = 2  # a new batch weighs 2**-this in a column's running mean
 _GROUP = 16  # quiet columns that share a flag
-# Rows share their contexts in batches. Pairs cost 1 or 2 % in size, and save a fifth of the time.
-_SINGLE_ROWS = 4  # at the start, where the scale changes fastest
-_NARROW = 1024  # columns, up to which a batch has four rows
+# Two rows share their contexts, and a column's two tokens one symbol, which halves the work.
+_LARGE = 3  # tokens from here up count as this in a pair, and the rest follows
+_PAIRS = (_LARGE + 1) ** 2
+_NARROW = 1024  # columns, up to which a batch has two pairs of rows
 
 
 def write_rows(writer: EntropyWriter, rows: Array, neighbourhood: Neighbourhood) -> None:
     """Code (rows, columns) signed whole numbers."""
-    tokens = tokens_of(rows).reshape(rows.shape)
-    model, wakings = SymbolModel(TOKENS, _CONTEXTS), SymbolModel(2)
+    tokens, (flag_model, pair_model, rest_model) = _blank(rows.shape), _models()
+    tokens[: len(rows)] = tokens_of(rows).reshape(rows.shape)
     for batch, contexts in _batches(tokens, neighbourhood):
         groups = _quiet_groups(contexts)
         awake = batch[:, groups].max(axis=(0, 2)) > 0
-        writer.symbols(wakings, awake)
+        writer.symbols(flag_model, awake)
         columns = _coded_columns(contexts, groups, awake)
-        writer.symbols(model, batch.take(columns, axis=1), contexts.take(columns))
+        capped = np.minimum(batch.take(columns, axis=1), _LARGE)
+        for pairs in capped[::2] << 2 | capped[1::2]:
+            writer.symbols(pair_model, pairs, contexts.take(columns))
+        large = batch >= _LARGE
+        writer.symbols(rest_model, batch[large] - _LARGE, contexts[large.nonzero()[1]])
     writer.remainders(escape_model(), rows)
 
 
 def read_rows(reader: EntropyReader, shape: tuple[int, int], neighbourhood: Neighbourhood) -> Array:
     """The (rows, columns) values that `write_rows` coded, as float64."""
-    tokens = np.zeros(shape, np.uint8)
-    model, wakings = SymbolModel(TOKENS, _CONTEXTS), SymbolModel(2)
+    tokens, (flag_model, pair_model, rest_model) = _blank(shape), _models()
     for batch, contexts in _batches(tokens, neighbourhood):
         groups = _quiet_groups(contexts)
-        awake = reader.symbols(wakings, np.zeros(len(groups), np.intp)) > 0
+        awake = reader.symbols(flag_model, np.zeros(len(groups), np.intp)) > 0
         columns = _coded_columns(contexts, groups, awake)
-        found = reader.symbols(model, contexts.take(columns)[None].repeat(len(batch), axis=0))
-        for row, values in zip(batch, found.astype(np.uint8), strict=True):
-            row[columns] = values
-    rows, nonzero = np.zeros(shape), np.flatnonzero(tokens != 0)
+        for first, second in zip(batch[::2], batch[1::2], strict=True):
+            first[columns] = reader.symbols(pair_model, contexts.take(columns)).astype(np.uint8)
+            second[:] = first & _LARGE
+            first >>= 2
+        flat = batch.reshape(-1)
+        large = (flat == _LARGE).nonzero()[0]
+        flat[large] = _LARGE + reader.symbols(rest_model, contexts.take(large, mode="wrap"))
+    rows, nonzero = np.zeros(shape), np.flatnonzero(tokens[: shape[0]] != 0)
     rows.reshape(-1)[nonzero] = reader.remainders(escape_model(), tokens.take(nonzero))
     return rows
 
@@ -74,16 +81,25 @@ def nearby_columns(values: Array) -> Array:
     return (fours[:-5] + fours[5:]) >> 3
 
 
+def _blank(shape: tuple[int, ...]) -> Array:
+    """Room for a table's tokens, in whole pairs of rows."""
+    return np.zeros((shape[0] + shape[0] % 2, shape[1]), np.uint8)
+
+
+def _models() -> tuple[SymbolModel, SymbolModel, SymbolModel]:
+    """For the quiet groups' flags, for pairs, and for the rest of large tokens."""
+    return SymbolModel(2), SymbolModel(_PAIRS, _CONTEXTS), SymbolModel(TOKENS - _LARGE, _CONTEXTS)
+
+
 def _batches(tokens: Array, neighbourhood: Neighbourhood) -> Iterator[tuple[Array, Array]]:
     """Views of consecutive rows, with their columns' contexts. Fill each before the next."""
     count, columns = tokens.shape
-    later = range(_SINGLE_ROWS, count, 4 if columns <= _NARROW else 2)
-    starts = [*range(min(_SINGLE_ROWS, count)), *later, count]
+    height = 4 if columns <= _NARROW else 2
     own, latest = np.zeros((2, columns), np.int32)
-    for number, (start, stop) in enumerate(pairwise(starts)):
-        contexts = _CONTEXT_OF.take((3 * own + neighbourhood(latest)) >> 6, mode="clip")
-        yield tokens[start:stop], contexts
-        latest = _LOUDNESS.take(tokens[start:stop]).sum(axis=0, dtype=np.int32) // (stop - start)
+    for number, start in enumerate(range(0, count, height)):
+        batch = tokens[start : start + height]
+        yield batch, _CONTEXT_OF.take((3 * own + neighbourhood(latest)) >> 6, mode="clip")
+        latest = _LOUDNESS.take(batch).sum(axis=0, dtype=np.int32) // height
         own += (latest - own) >> min(number, _MEMORY)
 
 
