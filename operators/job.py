@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import textwrap
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ Watch = Callable[[Status], None] | None
 
 # Work between two looks at the user's input. It grows with the time that Blender takes to redraw.
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 0.5
+_POPUP_COLUMNS = 90
 _TICK_SECONDS, _WAITING_TICK_SECONDS = 0.01, 0.1
 # While a job needs the scene as it is, the user can still look around.
 _NAVIGATION = (
@@ -97,7 +99,7 @@ class Job:
             return {"FINISHED"}
         except MeshReelError as error:
             self.cancel(context)
-            return self.fail(error)
+            return self.fail(error, _POPUP_COLUMNS)
         except ReferenceError:  # input is held back only in the job's own window
             self.cancel(context)
             return self.fail(MeshReelError("Stopped, because the scene was changed meanwhile"))
@@ -116,13 +118,14 @@ class Job:
             self._steps.close()
         redraw(context)
 
-    def fail(self: Any, error: MeshReelError) -> set[Any]:
+    def fail(self: Any, error: MeshReelError, columns: int | None = None) -> set[Any]:
         """In a script, Blender turns the report into a RuntimeError."""
-        self.report({"ERROR"}, plain(str(error)))
+        message = plain(str(error))
+        self.report({"ERROR"}, textwrap.fill(message, columns) if columns else message)
         return {"CANCELLED"}
 
     def tell(self: Any, summary: str, warnings: list[str]) -> None:
-        """The status bar shows only the last report, so a warning must not come before it."""
+        """The status bar shows only the last report, so warnings come after the summary."""
         warnings = [plain(warning) for warning in dict.fromkeys(warnings)]
         self.report({"INFO"}, plain(summary))
         for warning in warnings:

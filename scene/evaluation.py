@@ -18,6 +18,11 @@ _RENDER_SETTINGS = {
     "SCREW": ("steps", "render_steps"),
     "OCEAN": ("viewport_resolution", "resolution"),
 }
+_DEFORMERS = {
+    "ARMATURE", "CAST", "CLOTH", "COLLISION", "CORRECTIVE_SMOOTH", "CURVE", "DISPLACE", "HOOK",
+    "LAPLACIANDEFORM", "LAPLACIANSMOOTH", "LATTICE", "MESH_CACHE", "MESH_DEFORM", "SHRINKWRAP",
+    "SIMPLE_DEFORM", "SMOOTH", "SOFT_BODY", "SURFACE_DEFORM", "WARP", "WAVE",
+}  # fmt: skip
 
 
 @contextlib.contextmanager
@@ -61,6 +66,18 @@ def render_differences(scene: Any, objects: Sequence[Any]) -> list[tuple[Any, st
         for owner, shown, rendered in pairs
         if getattr(owner, shown) != getattr(owner, rendered)
     ]
+
+
+def keeps_its_faces(obj: Any) -> bool:
+    """Whether nothing can do more to this object's mesh than move its vertices."""
+    events: Any = bpy.app.handlers
+    scripts = [*events.frame_change_pre, *events.frame_change_post]
+    return (
+        obj.type == "MESH"
+        and not obj.is_instancer
+        and all(one.type in _DEFORMERS for one in obj.modifiers)
+        and all(getattr(one, "__module__", "").startswith(str(__package__)) for one in scripts)
+    )
 
 
 def uses_node(modifier: Any, node_type: str) -> bool:

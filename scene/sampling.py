@@ -19,7 +19,7 @@ from ..geometry.track import CHANNELS, Recording, Track, frame_rate
 from . import attributes as names
 from . import simulation
 from .attributes import corners_of, edges_of, fetch, positions_of
-from .evaluation import evaluating, render_differences, uses_node
+from .evaluation import evaluating, keeps_its_faces, render_differences, uses_node
 from .mesh_reading import join_meshes, read_colours, read_mesh, read_normals
 from .placement import turn_normals
 from .work import SharedSpool, Status, Steps, Workshop
@@ -121,6 +121,8 @@ class _Recorder:
         self._shot, self._shop = shot, shop
         has_nodes = any(modifier.type == "NODES" for modifier in source.modifiers)
         self.may_instance = has_nodes or source.is_instancer
+        # Reading the faces on every frame costs more than a simple deformation does.
+        self._checks_faces = not keeps_its_faces(source)
         self.spools: dict[str, SharedSpool] = {}
         self._matrices: list[Array] = []
         self._meshes: list[Mesh] = []  # of the first frame
@@ -195,7 +197,7 @@ class _Recorder:
             self._meshes.append(_turned(read_mesh(mesh, slots), matrix))
             if not self._colour_name and (colours := mesh.color_attributes):
                 self._colour_name = (colours.active_color or colours[0]).name
-        self._topology += _topology_of(mesh)
+        self._topology += _topology_of(mesh, self._checks_faces)
 
         positions = positions_of(mesh)
         if matrix is not None:
@@ -220,9 +222,11 @@ class _Recorder:
         )
 
 
-def _topology_of(mesh: Any) -> list[Array]:
+def _topology_of(mesh: Any, in_full: bool) -> list[Array]:
     """Arrays that are the same for as long as the faces and loose edges are."""
     counts = np.array([len(mesh.vertices), len(mesh.edges), len(mesh.polygons), len(mesh.loops)])
+    if not in_full:
+        return [counts]
     if not len(mesh.loops):
         return [counts, edges_of(mesh)]
     return [counts, corners_of(mesh), fetch(mesh.polygons, "loop_start", 1, np.int32)]

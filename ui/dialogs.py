@@ -58,7 +58,7 @@ def draw_export(operator: Any, context: Any) -> None:
 
 def draw_import(operator: Any, context: Any) -> None:
     layout, values = split(operator.layout), operator.properties
-    layout.prop(values, "mode", expand=True)
+    layout.column().prop(values, "mode", expand=True)
     setting = {
         "SHAPE_KEYS": "memory_limit",
         "COMPACT_KEYS": "extra_error",

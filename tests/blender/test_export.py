@@ -164,6 +164,13 @@ def test_changing_vertex_count_names_the_object_and_the_frame(reel):
         export(reel)
 
 
+def test_faces_that_a_script_changes_are_noticed(reel):
+    mesh = waving().data
+    bpy.app.handlers.frame_change_pre.append(lambda *_: mesh.flip_normals())
+    with pytest.raises(RuntimeError, match="other faces or edges at frame 2"):
+        export(reel)
+
+
 def test_changing_faces_give_a_hint(reel):
     waving().modifiers.new("Triangulate", "TRIANGULATE").quad_method = "BEAUTY"
     with pytest.raises(
