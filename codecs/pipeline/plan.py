@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MeshReelError
-from ..._limits import MAX_CORNERS, MAX_FRAMES, MAX_SEGMENT_SAMPLES, MAX_VERTICES, within_limit
+from ..._limits import MAX_CORNERS, MAX_FRAMES, MAX_VERTICES, check_segment, within_limit
 from ..._progress import Progress
 from ...geometry.arrays import Array, Frames, frame_batches
 from ...geometry.metrics import reference_size, spread
@@ -120,7 +120,7 @@ def plan_track(recording: Recording, settings: Settings, progress: Progress) -> 
         longest = len(facts.poses)
     spans = cut_into_spans(facts.poses, longest, not settings.segment_frames, not codec.exact)
     poses = max(len(span.sources) for span in spans)
-    within_limit(poses * vertices, MAX_SEGMENT_SAMPLES, "vertex-frames in one segment")
+    check_segment(poses, vertices)
 
     # Where nothing can move anyway, the codec stores still vertices better than a grid does.
     still = facts.still & (not codec.exact and not remeshes and poses * len(spans) > 1)

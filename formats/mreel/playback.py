@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MeshReelError
+from ..._limits import check_segment
 from ...codecs.pipeline.block import codec_of
 from ...codecs.pipeline.segment import Poses
 from ...codecs.protocol import FULL, Levels, Surface
@@ -49,14 +50,21 @@ def play(
     reel: Reel, track: StoredTrack, levels: Levels = FULL, cache_bytes: int = _CACHE_BYTES
 ) -> Recording:
     """A recording whose frames are decoded when they are asked for, while `reel` stays open."""
-    header = track.header
+    with reel.reading():
+        return _recording(reel, track, levels, cache_bytes)
+
+
+def _recording(reel: Reel, track: StoredTrack, levels: Levels, cache_bytes: int) -> Recording:
+    header, mesh = track.header, reel.mesh(track.header.mesh)
+    opening = reel.segment_header(track, track.segments[0])
+    check_segment(opening.pose_count, mesh.vertex_count)  # before a caller makes room for frames
     present = np.concatenate([np.arange(e.key[1], e.key[1] + e.key[2]) for e in track.segments])
     frames = present[:: FRAME_STEPS[min(levels.rate, header.rate)]]
     segments = _Segments(reel, track, levels, cache_bytes)
 
-    mesh = reel.mesh(header.mesh)
     # Only decoding tells whether a codec returns a surface of its own.
-    if segments.may_change_mesh() and (surface := (first := segments.poses(0)[1]).surface):
+    may_change_mesh = any(codec_of(stored.block).whole_mesh for stored in opening.blocks)
+    if may_change_mesh and (surface := (first := segments.poses(0)[1]).surface):
         mesh = _surface_mesh(mesh, surface, first.arrays["positions"].shape[1])
     matrices = None if header.matrices is None else header.matrices[frames]
     played = Track(header.name, mesh, header.fps, header.frame_numbers[frames], matrices)
@@ -76,11 +84,6 @@ class _Segments:
         self.reel, self.track, self._levels, self._budget = reel, track, levels, cache_bytes
         self.starts = np.array([entry.key[1] for entry in track.segments])
         self._cache: OrderedDict[int, tuple[Array, Poses]] = OrderedDict()
-
-    def may_change_mesh(self) -> bool:
-        header = self.reel.segment_header(self.track, self.track.segments[0])
-        with self.reel.reading():
-            return any(codec_of(stored.block).whole_mesh for stored in header.blocks)
 
     def poses(self, number: int) -> tuple[Array, Poses]:
         """Which pose each of the segment's frames shows, and the poses."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from ..._errors import DamagedError, MeshReelError, require_intact
-from ..._limits import MAX_SEGMENT_SAMPLES, within_limit
+from ..._limits import MAX_FILE_FRAMES, check_segment, within_limit
 from ...codecs.pipeline.layout import Layout, decode_layout
 from ...codecs.pipeline.segment import Poses, Segment, decode_segment
 from ...codecs.protocol import FULL, Levels
@@ -135,8 +135,7 @@ class Reel:
     def decode(self, track: StoredTrack, entry: Entry, levels: Levels) -> tuple[Segment, Poses]:
         header = self.segment_header(track, entry)
         with self.reading(frames_of(track, entry)):
-            samples = header.pose_count * self.mesh(header.mesh).vertex_count
-            within_limit(samples, MAX_SEGMENT_SAMPLES, "vertex-frames in one segment")
+            check_segment(header.pose_count, self.mesh(header.mesh).vertex_count)
             segment = read_segment(self.chunks, header, track.header.channels, levels)
             return segment, decode_segment(segment, self.layout(header))
 
@@ -174,11 +173,15 @@ class Reel:
     def _gather(self, entries: list[Entry]) -> list[StoredTrack]:
         self._entries = {(entry.tag, entry.key): entry for entry in entries}
         ordered = sorted(self._entries.values())
-        tracks = {
-            entry.key[0]: StoredTrack(unpack_track(self.chunks.fields(entry)), [])
-            for entry in ordered
-            if entry.tag == chunks.TRACK
-        }
+        indexed = sum(entry.key[2] for entry in ordered if entry.tag == chunks.SEGMENT)
+        within_limit(indexed, MAX_FILE_FRAMES, "frames in all tracks")
+        tracks, total = {}, 0
+        for entry in ordered:
+            if entry.tag == chunks.TRACK:
+                header = unpack_track(self.chunks.fields(entry))
+                total += len(header.frame_numbers)
+                within_limit(total, MAX_FILE_FRAMES, "frames in all tracks")  # the index may lie
+                tracks[entry.key[0]] = StoredTrack(header, [])
         for entry in ordered:
             if entry.tag == chunks.SEGMENT and (track := tracks.get(entry.key[0])):
                 _, start, frames = entry.key

@@ -62,7 +62,7 @@ def pack_track(header: TrackHeader) -> bytes:
 def unpack_track(fields: Unpacker) -> TrackHeader:
     name, mesh = fields.text(), fields.count()
     numerator, denominator = fields.count(), fields.count()
-    require_intact(numerator and denominator, "a frame rate is not positive")
+    require_intact(denominator and 1e-3 <= numerator / denominator <= 1e6, "a frame rate is absurd")
     codec, limit, rate = fields.text(), fields.float64(), fields.count(FULL.rate)
     channels = tuple(fields.text() for _ in range(fields.count()))
     require_intact(len(set(channels) - {"positions"}) == len(channels), "a channel is repeated")
