@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +16,9 @@ from .._errors import MeshReelError
 
 FilePath = str | os.PathLike[str]
 
+# Seconds. Anything younger may belong to a writer at work, even one on another machine.
+_ABANDONED_AFTER = 24 * 3600
+
 
 @contextlib.contextmanager
 def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
@@ -21,7 +26,9 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
     try:
         target = Path(os.path.realpath(path))  # through a link, so that the link stays one
         _check_writable(target, path)
-        temporary = target.with_name(f".{target.name[:48]}.{secrets.token_hex(4)}.part")
+        prefix = f".{target.name[:48]}."
+        clear_leftovers(target.parent, prefix)
+        temporary = target.with_name(f"{prefix}{secrets.token_hex(4)}.part")
         try:
             with temporary.open("xb") as file:
                 yield file
@@ -36,6 +43,17 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
                 temporary.unlink()
     except OSError as error:
         raise MeshReelError(f"Cannot write {os.fspath(path)}: {reason(error)}") from None
+
+
+def clear_leftovers(folder: Path, prefix: str) -> None:
+    """Remove the hidden files or folders that killed writers left long ago, if it can be done."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"{glob.escape(prefix)}????????.part"):
+            if time.time() - path.lstat().st_mtime > _ABANDONED_AFTER:
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
 
 
 def reason(error: OSError) -> str:

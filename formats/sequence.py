@@ -16,7 +16,7 @@ from .._progress import Progress, silent
 from ..geometry.arrays import Frames, frame_batches
 from ..geometry.mesh import Mesh
 from ..geometry.track import Recording, Track, check_finite
-from .atomic import FilePath, reason
+from .atomic import FilePath, clear_leftovers, reason
 from .numbering import missing_frames, numbered_paths, sequence_name
 from .obj import ObjWriter, parse_obj
 from .ply import PlyWriter, parse_ply
@@ -27,6 +27,7 @@ from .text import Notify, ignore
 
 _PARSERS = {".obj": parse_obj, ".ply": parse_ply}
 SUFFIXES = tuple(_PARSERS)
+_STAGING = ".meshreel."  # how the name of the hidden folder begins
 
 
 def read_mesh_file(path: FilePath) -> Mesh:
@@ -112,7 +113,8 @@ def all_or_none(pattern: FilePath, paths: Sequence[Path]) -> Iterator[Path]:
             for path in paths:
                 if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
                     raise MeshReelError(f"Cannot write {path}: it is read-only, or not a file")
-            staging = Path(tempfile.mkdtemp(".part", ".meshreel.", folder))
+            clear_leftovers(folder, _STAGING)
+            staging = Path(tempfile.mkdtemp(".part", _STAGING, folder))
             try:
                 yield staging
                 for path in paths:

@@ -1,0 +1,129 @@
+"""A process that is killed while it writes, or a disk that fills up, harms no existing file.
+
+The system's limit on a file's size stops a write at a chosen byte. Its signal kills the process
+on the spot; with the signal ignored, the write fails as it does on a full disk.
+"""
+
+import contextlib
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scenes
+from command import decoded, fails, npz_of, reel_of, succeeds
+
+from meshreel import Animation
+
+resource = pytest.importorskip("resource", reason="needs POSIX's limits")
+
+WRITERS = [
+    "encode in.npz out.mreel --segment-frames 4 --effort fast",
+    "join out.mreel in.mreel later.mreel",
+    "cut in.mreel out.mreel --size 1MB",
+    "recover in.mreel out.mreel",
+    "decode in.mreel out.npz",
+    "decode in.mreel out.pc2",
+    "decode in.mreel out.mdd",
+    "decode in.mreel out_#.obj",
+    "decode in.mreel out_#.ply",
+]
+
+KILLED_AT_A_SIZE = """
+import resource, signal, sys
+from meshreel.cli.main import main
+sys.dont_write_bytecode = True
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+main(sys.argv[2:])
+"""
+
+
+@pytest.fixture(autouse=True)
+def _inputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cloth = scenes.flag(6, 8)
+    npz_of(cloth)
+    reel_of(cloth)
+    reel_of(Animation(cloth.positions, cloth.faces, frame_numbers=range(8, 16)), "later.mreel")
+
+
+def contents(pattern="*"):
+    return {path.name: path.is_file() and path.read_bytes() for path in Path().glob(pattern)}
+
+
+def with_old_outputs(line):
+    """Put other bytes under every name that the command writes. Returns its largest file's size."""
+    succeeds(*line.split())
+    size = max(map(len, contents("out*").values()))
+    for path in Path().glob("out*"):
+        path.write_text(f"precious {path}")
+    return size
+
+
+@contextlib.contextmanager
+def room_for(size):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def kill_at(size, line):
+    command = [sys.executable, "-P", "-c", KILLED_AT_A_SIZE, str(size), *line.split()]
+    assert subprocess.run(command, capture_output=True).returncode == -signal.SIGXFSZ
+
+
+@pytest.mark.parametrize("line", WRITERS)
+def test_a_disk_that_fills_up_leaves_everything_as_it_was(line):
+    size, before = with_old_outputs(line), contents()
+    for room in (0, size // 2, size - 1):
+        with room_for(room):
+            message = fails(*line.split())
+        assert message.startswith("Cannot write")
+        assert contents() == before
+
+
+@pytest.mark.parametrize("line", WRITERS)
+def test_a_full_disk_that_shows_only_at_the_flush_is_caught_too(line, monkeypatch):
+    """As on network drives, and under quotas."""
+
+    def refuse(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with_old_outputs(line)
+    before = contents()
+    monkeypatch.setattr(os, "fsync", refuse)
+    assert "no space left" in fails(*line.split())
+    assert contents() == before
+
+
+@pytest.mark.parametrize("line", [WRITERS[0], WRITERS[4], WRITERS[7]])
+def test_a_killed_process_harms_nothing_and_its_leftover_goes_after_a_day(line):
+    Path(".out.mreel.mine.part").write_text("not ours")
+    size, before = with_old_outputs(line), contents()
+    kill_at(size - 1, line)
+    assert before.items() < contents().items()
+    (leftover,) = contents().keys() - before.keys()
+
+    succeeds(*line.split())
+    assert Path(leftover).exists(), "it might have been another writer's"
+    for path in Path().iterdir():
+        os.utime(path, (time.time() - 25 * 3600,) * 2)
+    succeeds(*line.split())
+    assert contents().keys() == before.keys()
+
+
+def test_the_segments_that_a_killed_encoder_finished_can_be_recovered():
+    succeeds(*WRITERS[0].split())
+    kill_at(Path("out.mreel").stat().st_size - 200, WRITERS[0])
+    succeeds("recover", *Path().glob(".*.part"), "saved.mreel")
+    assert np.array_equal(decoded("saved.mreel").positions, decoded("out.mreel").positions[:4])
