@@ -10,12 +10,13 @@ import pytest
 import scenes
 from dressed_mesh import dressed_mesh
 from plain_decoder import read_tracks
-from plain_decoder.coding import Fields
+from plain_decoder.coding import Fields, IntegerModel, Stream
 from plain_decoder.mesh import read_mesh
 
 import meshreel
 from meshreel import Animation
 from meshreel.codecs.pipeline import plan
+from meshreel.codecs.shared import entropy
 from meshreel.formats.mreel.mesh_chunk import pack_mesh
 from meshreel.formats.mreel.reader import Reel
 
@@ -101,7 +102,8 @@ def test_normals_and_colours():
     for alpha in (np.ones((8, 24, 1)), np.abs(normals[[0] * 8, :, :1]), np.abs(normals[..., :1])):
         colours = np.concatenate([np.abs(normals), alpha], axis=2)
         original = Animation(cloth.positions, cloth.faces, normals=normals, colours=colours)
-        (track,) = assert_both_read_the_same(meshreel.encode(original, segment_frames=4))
+        data = meshreel.encode(original, segment_frames=4, effort="fast")
+        (track,) = assert_both_read_the_same(data)
         assert list(track.channels) == ["normals", "colours"]
 
 
@@ -114,8 +116,11 @@ def test_odd_meshes(name):
 
 
 def test_a_stream_long_enough_for_the_models_to_forget():
-    noise = Animation(scenes.wander(150, 60))
-    assert_both_read_the_same(meshreel.encode(noise, kg_error=1e-3))
+    """A model halves its counts after 8192 symbols in a context, and its runs stop growing."""
+    values = np.random.default_rng(0).geometric(0.3, 50_000) * np.resize([1, -1, 0, 999], 50_000)
+    writer = entropy.EntropyWriter()
+    writer.integers(entropy.IntegerModel(), values)
+    assert Stream(writer.finish()).integers(IntegerModel(), [0] * len(values)) == values.tolist()
 
 
 def assert_both_read_the_same_mesh(mesh, effort="normal"):
