@@ -41,7 +41,7 @@ CODEC = Codec(
     prepare=Encoder,
     decode=decode,
     step_per_rms=2.85,
-    step_per_limit=1.4,
+    step_per_limit=1.75,
     whole_mesh=True,
     channels=ChannelCoder(channels.encode, channels.decode),
 )

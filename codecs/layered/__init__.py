@@ -146,6 +146,6 @@ CODEC = Codec(
     prepare=prepare,
     decode=decode,
     step_per_rms=2.0,
-    step_per_limit=1.4,
+    step_per_limit=1.35,
     whole_mesh=True,
 )
