@@ -74,7 +74,7 @@ class Encoder:
     def __init__(self, clip: Clip, options: FamcOptions, effort: Effort) -> None:
         self._options, self._effort = options, effort
         self._hierarchy = decompose(clip.triangles, clip.shape.vertices, options.layers)
-        self._positions = self._hierarchy.arrange(clip.positions)
+        self.positions = self._hierarchy.arrange(clip.positions)
         self._partitions: dict[int, Array] = {}
         self._choice: tuple[float, str, int] | None = None  # at which step: mode, cluster count
         self._latest = math.inf, Motion()  # at which step: the model
@@ -101,14 +101,14 @@ class Encoder:
 
     def chain(self, mode: str, motion: Motion, step: float) -> Trial:
         """Motion compensation, then the transform, layered prediction and quantisation."""
-        positions, options = self._positions, self._options
+        positions, options = self.positions, self._options
         residuals = positions if motion.positions is None else positions - motion.positions
         scheme = Scheme(mode, options.predictor, step, len(positions), self._hierarchy)
         return Trial(options.layers, scheme, motion, *scheme.quantise(residuals, motion.positions))
 
     @cached_property
     def _trajectories(self) -> Array:
-        return np.ascontiguousarray(self._positions.reshape(-1, self._positions.shape[2]).T)
+        return np.ascontiguousarray(self.positions.reshape(-1, self.positions.shape[2]).T)
 
     @cached_property
     def _segmenter(self) -> Segmenter:
@@ -137,7 +137,7 @@ class Encoder:
         """Climb through powers of two. The quickest layered mode stands in for the others."""
         mode = self._options.mode
         mode = "lift_ld" if mode in ("auto", "ld") else mode
-        vertices = self._positions.shape[2]
+        vertices = self.positions.shape[2]
         most = max(1, min(MAX_CLUSTERS, vertices // _FEWEST_PER_CLUSTER))
 
         def tried(clusters: int) -> tuple[float, int, Motion]:
@@ -156,7 +156,7 @@ class Encoder:
 
     def _cost(self, trial: Trial, exactly: bool) -> float:
         """Bits, plus the bits that the error is worth."""
-        errors = (trial.arranged() - self._positions).reshape(-1)
+        errors = (trial.arranged() - self.positions).reshape(-1)
         bits = 8 * sum(len(p.data) for p in trial.packets) if exactly else estimated_bits(trial)
         bonus = _LD_BONUS if trial.scheme.mode == "ld" else 1
         return bonus * bits + float(errors @ errors) / (_ERROR_PER_BIT * trial.scheme.step**2)

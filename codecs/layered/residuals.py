@@ -8,38 +8,44 @@ from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..shared.entropy import EntropyReader, EntropyWriter, SymbolModel, bit_lengths
 
-_ESCAPE = 11  # magnitudes from here up; a larger alphabet costs time and saves next to nothing
+_AXIS_BITS = np.array([[1], [2], [4]], np.uint8)
+_ESCAPE = 11  # magnitudes above this; a larger alphabet costs time and saves next to nothing
 _MEMORY = 2048  # symbols: short, since the motion of a few frames ago says little
 _ORDER_BITS = 5
 _LONGEST_CODE = 48  # bits after an Exp-Golomb prefix
 
 
 def write_residuals(writer: EntropyWriter, residuals: Array) -> None:
-    """Code whole numbers, in C order, with a model of their own."""
-    values = residuals.reshape(-1)
-    magnitudes = np.abs(values)
-    writer.symbols(_model(), np.minimum(magnitudes, _ESCAPE))
-    writer.bits(values[values != 0] < 0, 1)
-    escaped = magnitudes[magnitudes >= _ESCAPE].astype(np.int64) - _ESCAPE
-    if len(escaped):
-        _write_golomb(writer, escaped)
+    """Code (F, 3, N) whole numbers with models of their own.
+
+    Most are zero, so one symbol says which of a vector's three are not.
+    """
+    nonzero = residuals != 0
+    writer.symbols(_model(8), nonzero[:, 0] + 2 * nonzero[:, 1] + 4 * nonzero[:, 2])
+    values = residuals[nonzero]
+    writer.bits(np.packbits(values < 0, bitorder="little"), 8)
+    excess = np.abs(values).astype(np.int64) - 1
+    writer.symbols(_model(_ESCAPE + 1), np.minimum(excess, _ESCAPE))
+    if len(escaped := excess[excess >= _ESCAPE]):
+        _write_golomb(writer, escaped - _ESCAPE)
 
 
 def read_residuals(reader: EntropyReader, shape: tuple[int, ...]) -> Array:
     """Float32 whole numbers."""
-    values = reader.symbols(_model(), np.zeros(shape, np.intp)).reshape(-1).astype(np.float32)
-    nonzero = np.flatnonzero(values != 0)
-    signs = 1 - 2 * reader.bits(np.ones(len(nonzero), np.intp))
-    magnitudes = values[nonzero].astype(np.int64)
-    escaped = np.flatnonzero(magnitudes == _ESCAPE)
-    if len(escaped):
-        magnitudes[escaped] += _read_golomb(reader, len(escaped))
-    values[nonzero] = signs * magnitudes
-    return values.reshape(shape)
+    patterns = reader.symbols(_model(8), np.zeros((shape[0], 1, shape[2]), np.intp))
+    nonzero = np.flatnonzero(patterns.astype(np.uint8) & _AXIS_BITS != 0)
+    signs = reader.bits(np.full(-(-len(nonzero) // 8), 8)).astype(np.uint8)
+    negative = np.unpackbits(signs, count=len(nonzero), bitorder="little").view(np.int8)
+    excess = reader.symbols(_model(_ESCAPE + 1), np.zeros_like(nonzero)).astype(np.int64)
+    if len(escaped := np.flatnonzero(excess == _ESCAPE)):
+        excess[escaped] += _read_golomb(reader, len(escaped))
+    residuals = np.zeros(shape, np.float32)
+    residuals.reshape(-1)[nonzero] = (excess + 1) * (1 - 2 * negative)
+    return residuals
 
 
-def _model() -> SymbolModel:
-    return SymbolModel(_ESCAPE + 1, memory=_MEMORY)
+def _model(alphabet: int) -> SymbolModel:
+    return SymbolModel(alphabet, memory=_MEMORY)
 
 
 def _write_golomb(writer: EntropyWriter, values: Array) -> None:

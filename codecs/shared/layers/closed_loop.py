@@ -14,7 +14,7 @@ import numpy as np
 
 from ....geometry.arrays import Array
 from .hierarchy import Layer, Stage
-from .predictors import NON_LINEAR, History, anchors, local_axes
+from .predictors import NON_LINEAR, History, surroundings
 from .schedule import Batch, usual_modes
 
 
@@ -67,7 +67,7 @@ def encode_layers(
         for batch in loop.schedule:
             frames = batch.frames
             offsets, step = wanted.take(frames, 0), steps.take(frames, 0)
-            modes[frames], predicted = _best_prediction(offsets, step, history, batch)
+            modes[frames], predicted = _best_prediction(offsets, history, batch)
             residuals[frames] = errors = quantise(offsets - predicted, step, rounding)
             history.record(frames, predicted + errors * step, batch.referenced)
 
@@ -82,13 +82,15 @@ def decode_layers(coded: Sequence[CodedLayer], loop: Loop) -> Array:
     ) -> None:
         errors = residuals * steps
         for batch in loop.schedule:
-            chosen = modes[batch.frames]
-            for mode in (used := set(chosen.tolist())):
-                frames, earlier, later = batch.frames, batch.earlier, batch.later
-                if len(used) > 1:
-                    frames, earlier, later = (f[chosen == mode] for f in (frames, earlier, later))
-                offsets = history.predict(mode, frames, earlier, later) + errors.take(frames, 0)
-                history.record(frames, offsets, batch.referenced)
+            frames, earlier, later = batch.frames, batch.earlier, batch.later
+            chosen, offsets = modes.take(frames), errors.take(frames, 0)
+            if len(used := set(chosen.tolist())) == 1:
+                offsets += history.predict(used.pop(), frames, earlier, later)
+            else:
+                for mode in used:
+                    own = chosen == mode
+                    offsets[own] += history.predict(mode, frames[own], earlier[own], later[own])
+            history.record(frames, offsets, batch.referenced)
 
     return _run(loop, coded, decode_stage, lambda modes: bool((modes & NON_LINEAR).any()))
 
@@ -106,8 +108,7 @@ def _run(
     for layer, data, steps in zip(loop.layers, coded, loop.steps, strict=False):
         for stage, modes in zip(layer.stages, data.modes.T, strict=True):
             own, first = stage.vertices, layer.vertices.start
-            anchor = anchors(decoded, stage)
-            axes = local_axes(positions, stage) if needs_axes(modes) else None
+            anchor, axes = surroundings(stage, decoded, positions if needs_axes(modes) else None)
             history = History(anchor.shape, axes)
             residuals = data.residuals[:, :, own.start - first : own.stop - first]
             code_stage(stage, anchor, history, steps[:, None, None], residuals, modes)
@@ -117,9 +118,7 @@ def _run(
     return decoded
 
 
-def _best_prediction(
-    offsets: Array, step: Array, history: History, batch: Batch
-) -> tuple[Array | int, Array]:
+def _best_prediction(offsets: Array, history: History, batch: Batch) -> tuple[Array | int, Array]:
     """For each frame, the mode with the least prediction error, and its prediction."""
     references = batch.frames, batch.earlier, batch.later
     if len(batch.modes) == 1:

@@ -27,25 +27,24 @@ _TINY = np.float32(2.0**-120)
 _HALF = np.float32(0.5)
 
 
-def anchors(values: Array, stage: Stage) -> Array:
-    """(F, components, N): the point that each of the stage's vertices is measured from."""
-    found = np.empty((*values.shape[:2], stage.sources.shape[1]), np.float32)
-    for frames in _chunks(found):
-        found[frames] = _weighted(_gathered(values[frames], stage), stage.anchor)
-    return found
+def surroundings(
+    stage: Stage, values: Array, positions: Array | None
+) -> tuple[Array, Array | None]:
+    """The anchors (F, components, N) among `values`, and the local axes among any `positions`.
 
-
-def local_axes(positions: Array, stage: Stage) -> Array:
-    """(F, 3 axes, 3, N): two orthonormal axes in each patch's regression plane, and its normal.
-
-    The plane is the least-squares fit of the ring to an affine image of a regular polygon. The
-    ring's order fixes the normal's sign and the first axis, alike in every frame.
+    Axes are (F, 3 axes, 3, N): two in each patch's regression plane, and its normal. The plane is
+    the least-squares fit of the ring to an affine image of a regular polygon. The ring's order
+    fixes the normal's sign and the first axis, alike in every frame.
     """
-    axes = np.empty((len(positions), 3, 3, stage.sources.shape[1]), np.float32)
-    for frames in _chunks(axes):
-        ring = _gathered(positions[frames], stage)
-        axes[frames] = axes_of_plane(*(_weighted(ring, weights) for weights in stage.tangents))
-    return axes
+    anchors = np.empty((*values.shape[:2], stage.sources.shape[1]), np.float32)
+    axes = np.empty((0 if positions is None else len(values), 3, *anchors.shape[1:]), np.float32)
+    for frames in _chunks(anchors):
+        ring = _gathered(values[frames], stage)
+        anchors[frames] = _weighted(ring, stage.anchor)
+        if positions is not None:
+            ring = ring if positions is values else _gathered(positions[frames], stage)
+            axes[frames] = axes_of_plane(*(_weighted(ring, one) for one in stage.tangents))
+    return anchors, None if positions is None else axes
 
 
 def axes_of_plane(along: Array, across: Array) -> Array:
