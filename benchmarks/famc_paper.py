@@ -30,21 +30,24 @@ CLUSTERS = 32
 KG_ERRORS = (0.02, 0.05, 0.1, 0.2, 0.5)
 
 
-def multi_symbol_bytes(values: Array) -> int:
-    """The size under an adaptive arithmetic coder with one symbol for each value, and no contexts."""
+def multi_symbol_bytes(values: Array, memory: float) -> int:
+    """The size under an adaptive arithmetic coder with a symbol for each value, and no contexts.
+
+    Its counts are multiplied by `memory` after each run of up to 4,096 symbols.
+    """
     symbols = (values - values.min()).astype(np.int32).reshape(-1)
     counts, coder, start = np.ones(symbols.max() + 2), constriction.stream.queue.RangeEncoder(), 0
     while start < len(symbols):
         run = symbols[start : (start := start + min(64 + start // 4, 4096))]
         coder.encode(run, constriction.stream.model.Categorical(counts, perfect=False))
-        counts = np.maximum(0.9 * counts, 0.01) + np.bincount(run, minlength=len(counts))
+        counts = np.maximum(memory * counts, 0.01) + np.bincount(run, minlength=len(counts))
     return int(coder.get_compressed().nbytes)
 
 
 def cabac(folder: Path) -> None:
     """CABAC's saving in %, in DCT mode, with the residuals' spectrum quantised to so many bits."""
 
-    def savings(name: str) -> Iterator[float]:
+    def savings(name: str) -> Iterator[list[float]]:
         clip = streams.clip_of(load(folder, name))
         encoder = Encoder(clip, FamcOptions(), "normal")
         motion = encoder.motion(CLUSTERS, streams.step_near(clip, "famc", 0.1))
@@ -52,36 +55,37 @@ def cabac(folder: Path) -> None:
         for depth in PAPER_SAVINGS:
             trial = encoder.chain("dct", motion, float(np.ptp(spectrum)) / (2**depth - 1))
             ours = sum(map(len, write_residuals(trial.layers, trial.scheme).values()))
-            plain = multi_symbol_bytes(np.concatenate([one.residuals for one in trial.layers], 2))
-            yield 100 * (1 - ours / plain)
+            values = np.concatenate([layer.residuals for layer in trial.layers], axis=2)
+            yield [100 * (1 - ours / multi_symbol_bytes(values, memory)) for memory in (1, 0.9)]
 
-    table = {name: list(savings(name)) for name in CORPUS}
-    table["mean"] = np.mean(list(table.values()), axis=0).tolist()
+    plain, forgetful = np.array([list(savings(name)) for name in CORPUS]).transpose(2, 0, 1)
+    table = dict(zip(CORPUS, plain.tolist(), strict=True))
+    table["mean"] = plain.mean(axis=0).tolist()
     table["the paper"] = list(PAPER_SAVINGS.values())
+    table["mean, against a coder that forgets"] = forgetful.mean(axis=0).tolist()
     rows = ([name, *row, float(np.mean(row))] for name, row in table.items())
     print_table(("sequence", *map(str, PAPER_SAVINGS), "mean"), rows)
 
 
 def modes(folder: Path) -> None:
-    """The five modes' curves: bpvf at each KG error %, with 32 clusters, read off a sweep."""
-    rows = []
-    for name in ("chicken", "dance"):
-        clip = streams.clip_of(load(folder, name))
-        encoder = Encoder(clip, FamcOptions(), "normal")
-        curves: dict[str, list[tuple[float, float]]] = {mode: [] for mode in MODES}
-        for aim in (0.012, 0.035, 0.1, 0.3, 1.1):
-            step = streams.step_near(clip, "famc", aim)
-            motion = encoder.motion(CLUSTERS, step)
-            for mode, curve in curves.items():
-                packets = encoder.chain(mode, motion, step).packets
-                kg_error = errors(clip.positions, decode(packets, clip.shape).positions)[1]
-                curve.append(
-                    (kg_error, 24 * sum(len(p.data) for p in packets) / clip.positions.size)
-                )
+    """The five modes' curves on chicken: bpvf at each KG error %, read off a sweep of the step."""
+    clip = streams.clip_of(load(folder, "chicken"))
+    encoder = Encoder(clip, FamcOptions(), "normal")
+    curves: dict[str, list[tuple[float, float]]] = {mode: [] for mode in MODES}
+    for aim in (0.015, 0.045, 0.13, 0.4, 1.2):
+        step = streams.step_near(clip, "famc", aim)
+        motion = encoder.motion(CLUSTERS, step)
         for mode, curve in curves.items():
-            rates = np.interp(np.log(KG_ERRORS), *np.log(curve).T, left=np.nan, right=np.nan)
-            rows.append([name, mode, *np.exp(rates).tolist()])
-    print_table(("sequence", "mode", *map(str, KG_ERRORS)), rows)
+            packets = encoder.chain(mode, motion, step).packets
+            kg_error = errors(clip.positions, decode(packets, clip.shape).positions)[1]
+            size = sum(len(packet.data) for packet in packets)
+            curve.append((kg_error, 24 * size / clip.positions.size))
+    rows = []
+    for mode, curve in curves.items():
+        measured, rates = np.log(curve).T
+        rates = np.interp(np.log(KG_ERRORS), measured, rates, left=np.nan, right=np.nan)
+        rows.append([mode, *np.exp(rates).tolist()])
+    print_table(("mode", *map(str, KG_ERRORS)), rows)
 
 
 def targets(folder: Path) -> None:
@@ -110,7 +114,7 @@ def scalability(folder: Path) -> None:
 
 
 def normals(folder: Path) -> None:
-    """bpvf that smooth vertex normals add: with a skinning model, without, and on the shared path."""
+    """bpvf that vertex normals add: with a skinning model, without, and on the shared path."""
     rows = []
     for name in ("cow", "dance"):
         plain = load(folder, name)
@@ -118,7 +122,7 @@ def normals(folder: Path) -> None:
         areas = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0])
         sums = np.zeros_like(plain.positions)
         for corner in plain.triangles.T:
-            np.add.at(sums, (slice(None), corner), areas)
+            np.add.at(sums.swapaxes(0, 1), corner, areas.swapaxes(0, 1))
         sums /= np.linalg.norm(sums, axis=2, keepdims=True)
         both, added = Animation(plain.positions, plain.triangles, normals=sums), []
         for codec, options in (("famc", {}), ("famc", {"skinning": False}), ("layered", {})):

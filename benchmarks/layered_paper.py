@@ -32,7 +32,7 @@ from meshreel.formats.mreel.reader import Reel
 # The paper's number of layers, and the KG error that it calls visually lossless.
 PAPER = {"chicken": (8, 0.02), "cow": (6, 0.15)}
 SPEED_HEADER = ("one pass", "baseline", "ratio", "decode", "baseline", "ratio")
-_ROUNDS = 3  # of codec and baseline in turn; the best time of each counts
+_ROUNDS = 2  # of codec and baseline in turn; the best time of each counts
 
 
 def layers(folder: Path) -> None:

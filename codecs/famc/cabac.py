@@ -12,14 +12,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import constriction
 import numpy as np
 
 from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..shared.entropy import EntropyReader, EntropyWriter
-
-_BERNOULLI = constriction.stream.model.Bernoulli(perfect=False)
 
 _PRIOR_WEIGHT = 6  # observations that a context's starting estimate is worth
 _MEMORY = 1024  # observations, beyond which a context's counts are scaled back
@@ -31,7 +28,6 @@ _SUFFIX_BITS = np.array([0, 0, 0, *range(44)], np.int64)
 BASES = np.cumsum(1 << _SUFFIX_BITS) - (1 << _SUFFIX_BITS)
 _SHORT_PREFIXES = (np.searchsorted(BASES, np.arange(259), "right") - 1).astype(np.uint8)
 _MODELLED_BINS = 14  # of a prefix; later ones share the last one's estimates
-_WORD_BITS = 16  # signs go through the coder in words of this many
 
 
 class Model:
@@ -80,7 +76,7 @@ def prefixes_of(values: Array) -> Array:
 
 
 class Coder:
-    """The binarisations, on (N,) arrays. A subclass supplies the two kinds of bin."""
+    """The binarisations, on (N,) arrays. A subclass supplies the bins, modelled and bypassed."""
 
     writing: bool
 
@@ -90,6 +86,9 @@ class Coder:
 
     def bypass(self, values: Array, widths: Array) -> Array:
         """Integers of `widths` bits, at even odds."""
+        raise NotImplementedError
+
+    def _bypass_signs(self, negative: Array) -> Array:
         raise NotImplementedError
 
     def flags(self, model: Model, contexts: Array, flags: Array) -> Array:
@@ -118,7 +117,7 @@ class Coder:
         """The int64 values behind coded prefixes: all signs, then all suffixes, in bypass."""
         nonzero = (prefixes != 0).nonzero()[0]
         prefixes, wanted = prefixes.take(nonzero), values.take(nonzero)
-        negative = self._bypass_flags(wanted < 0)
+        negative = self._bypass_signs(wanted < 0)
         magnitudes, widths = BASES.take(prefixes), _SUFFIX_BITS.take(prefixes)
         if len(long := widths.nonzero()[0]):
             suffixes = np.abs(wanted[long]).astype(np.int64) - magnitudes[long]
@@ -130,32 +129,32 @@ class Coder:
     def signed(self, model: Model, contexts: Array, values: Array) -> Array:
         return self.tails(self.prefixes(model, contexts, prefixes_of(values)), values)
 
-    def _bypass_flags(self, flags: Array) -> Array:
-        widths = np.full(-(-len(flags) // _WORD_BITS), _WORD_BITS)
-        widths[-1:] -= -len(flags) % _WORD_BITS
-        packed = np.packbits(flags, bitorder="little").tobytes().ljust(2 * len(widths), b"\0")
-        words = self.bypass(np.frombuffer(packed, "<u2"), widths).astype("<u2")
-        return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little")
-
 
 class Writer(Coder, EntropyWriter):
     writing = True
 
     def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
         bins = prefixes > number
-        self._coder.encode(bins.astype(np.int32), _BERNOULLI, odds)
+        self.bins(bins, odds)
         return bins
 
     def bypass(self, values: Array, widths: Array) -> Array:
         self.bits(values, widths)
         return values
 
+    def _bypass_signs(self, negative: Array) -> Array:
+        self._signs(negative)
+        return negative
+
 
 class Reader(Coder, EntropyReader):
     writing = False
 
     def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
-        return self._decode(_BERNOULLI, odds).astype(bool)
+        return self.bins(odds)
 
     def bypass(self, values: Array, widths: Array) -> Array:
         return self.bits(widths)
+
+    def _bypass_signs(self, negative: Array) -> Array:
+        return self._signs(len(negative))

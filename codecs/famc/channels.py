@@ -66,13 +66,9 @@ def tangent_spaces(normals: Array, skin: Skin, vertices: Array) -> Array:
     along = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
     tangents = [
         vectors / np.sqrt(squared_lengths(vectors) + 2.0**-60)[:, None]
-        for vectors in (along, _cross(normals, along))
+        for vectors in (along, np.cross(normals, along))
     ]
     return axes_of_plane(*(skin.directions(vectors, vertices) for vectors in tangents))
-
-
-def _cross(left: Array, right: Array) -> Array:
-    return left[:, [1, 2, 0]] * right[:, [2, 0, 1]] - left[:, [2, 0, 1]] * right[:, [1, 2, 0]]
 
 
 def _setting(context: ChannelContext) -> tuple[Hierarchy, Skin | None, Array]:
