@@ -166,7 +166,12 @@ def _export(values: Any, objects: list[Any], context: Any, watch: Watch) -> Step
         context.scene, context.view_layer, objects, frames, values.evaluation == "RENDER", channels
     )
 
-    names = [name for name in _defaults() if values.is_property_set(name)]
+    # Blender does not count a value as set that it carried over from the last run.
+    names = [
+        name
+        for name, default in _defaults().items()
+        if values.is_property_set(name) or getattr(values, name) != default
+    ]
     properties = {name: getattr(values, name) for name in names} | {"filepath": stored_path(path)}
     record = json.dumps({"objects": [obj.name for obj in objects], "properties": properties})
     scene_name = context.scene.name  # the user may undo, or switch scenes, while it compresses

@@ -105,6 +105,8 @@ def clear(scene: Any) -> None:
 
 def clear_if_lost() -> None:
     """A comparison's files do not outlive Blender, so one that was saved cannot play."""
+    states = map(heat_map.state_of, bpy.data.scenes)
+    heat_map.adopt_viewports(any(state and state.use_heat_map for state in states))
     for scene in bpy.data.scenes:
         if not scene.library and heat_map.state_of(scene) and not heat_map.can_play(scene):
             clear(scene)

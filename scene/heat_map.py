@@ -123,6 +123,14 @@ def sync_viewports(scene: Any) -> None:
             shading.color_type = _colour_types.pop(address)
 
 
+def adopt_viewports(had_heat_map: bool) -> None:
+    """After a .blend is loaded, whose viewports may have been saved showing a heat map."""
+    _colour_types.clear()
+    for space in viewports() if had_heat_map else ():
+        if space.shading.color_type == "VERTEX":
+            _colour_types[space.as_pointer()] = "MATERIAL"
+
+
 def viewports() -> Iterator[Any]:
     manager: Any = bpy.context.window_manager
     for window in manager.windows if manager else ():

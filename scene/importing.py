@@ -15,6 +15,7 @@ import numpy as np
 from .._errors import MeshReelError
 from ..formats.mreel.playback import FRAME_STEPS
 from ..formats.mreel.reader import Reel
+from ..formats.text import plain
 from ..geometry.arrays import Array
 from ..geometry.track import Track
 from . import mesh_cache, shape_keys, stream
@@ -233,8 +234,8 @@ class _Builder:
         yield 1.0
 
     def _new_object(self, one: Unpacked) -> Any:
-        mesh = bpy.data.meshes.new(one.track.name)
-        obj = bpy.data.objects.new(one.track.name, mesh)
+        mesh = bpy.data.meshes.new(plain(one.track.name))
+        obj = bpy.data.objects.new(plain(one.track.name), mesh)
         self._new_data += [obj, mesh]
         fill_mesh(mesh, one.track.mesh, one.first, self._result.warnings)
         set_positions(mesh, one.rest)  # custom normals follow
@@ -280,7 +281,7 @@ class _Builder:
 
     def _link_stream(self, mesh: Any, order: Order, track: Track, scale: float) -> None:
         source, settings = self._request.source, mesh.meshreel
-        settings.track, settings.track_index = track.name, order.track
+        settings.track, settings.track_index = plain(track.name), order.track
         settings.use_positions, settings.frame_scale = order.mode == "STREAM", scale
         quality, detail, rate = source.levels
         settings.quality, settings.detail = (quality + 1) % 256, (detail + 1) % 256

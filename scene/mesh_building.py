@@ -37,7 +37,7 @@ def fill_mesh(built: bpy.types.Mesh, mesh: Mesh, positions: Array, warnings: lis
         elif not _add_attribute(built, attribute):
             warnings.append(f"This Blender cannot hold the attribute {attribute.name!r}")
     for name in mesh.materials:
-        built.materials.append(_material(name))
+        built.materials.append(_material(_usable(name)))
     _activate(built, mesh)
     built.update()
 
@@ -50,13 +50,17 @@ def fill_mesh(built: bpy.types.Mesh, mesh: Mesh, positions: Array, warnings: lis
         built.normals_split_custom_set(np.nan_to_num(normals).tolist())
 
 
+def _usable(name: str) -> str:
+    return name.replace("\0", "")  # Blender's strings end there
+
+
 def _is_custom_normals(attribute: Attribute) -> bool:
     fits = attribute.values.shape[1] == 3 and attribute.domain in ("point", "corner")
     return attribute.name == names.CUSTOM_NORMALS and fits
 
 
 def _add_attribute(built: Any, attribute: Attribute) -> bool:
-    name, values, kind = attribute.name, attribute.values, KINDS.get(attribute.kind)
+    name, values, kind = _usable(attribute.name), attribute.values, KINDS.get(attribute.kind)
     reserved = name.startswith(".") or name in built.attributes
     if reserved or kind is None or values.shape[1] != kind.components:
         return False

@@ -18,7 +18,7 @@ def add_frame_keys(obj: Any, poses: Frames, frames: Array, animator: Animator) -
     """One key for each frame, whose weight falls linearly to its neighbours. Yields progress."""
     last = len(frames) - 1
     for index, frame in enumerate(frames.tolist()):
-        key = _add_key(obj, f"{frame:g}", poses[index : index + 1][0])
+        key = _add_key(obj, f"{frame:.8g}", poses[index : index + 1][0])
         near = np.arange(max(index - 1, 0), min(index + 1, last) + 1)
         animator.key(key.id_data, _path(key), frames[near], near == index)
         yield (index + 1) / len(frames)

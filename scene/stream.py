@@ -123,7 +123,7 @@ def recording_of(source: Source, index: int, name: str | None = None) -> Recordi
 
     if len(reel.tracks) == 1:
         index = 0
-    elif name is not None and name not in [one.header.name for one in reel.tracks[index:][:1]]:
+    elif name is not None and name not in [plain(one.header.name) for one in reel.tracks[index:][:1]]:
         index = reel.tracks.index(reel.track(name))
     if index not in recordings:
         budget = _CACHE_BYTES // len(reel.tracks)
@@ -160,6 +160,8 @@ def _pose(mesh: Any, recording: Recording, frame: float) -> None:
             f"{mesh.name!r} has {len(mesh.vertices):,} vertices, but its file has "
             f"{track.mesh.vertex_count:,}"
         )
+    if mesh.meshreel.use_positions and mesh.shape_keys:
+        raise MeshReelError(f"The shape keys of {mesh.name!r} hide its stream")
     channels = {
         name: interpolate(values, track.frame_numbers, frame)
         for name, values in recording.channels.items()
@@ -169,7 +171,7 @@ def _pose(mesh: Any, recording: Recording, frame: float) -> None:
     if mesh.meshreel.use_positions or relative_normals:
         set_positions(mesh, interpolate(recording.positions, track.frame_numbers, frame))
     if "colours" in channels:
-        set_colours(mesh, track.mesh.notes.get(ANIMATED_COLOUR, "Color"), channels["colours"])
+        set_colours(mesh, plain(track.mesh.notes.get(ANIMATED_COLOUR, "Color")), channels["colours"])
     if "normals" in channels:
         _set_normals(mesh, channels["normals"], relative_normals)
     mesh.update_tag()

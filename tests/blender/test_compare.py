@@ -1,6 +1,7 @@
 """A comparison shows what the file really holds, and leaves the original alone."""
 
 import shutil
+from itertools import pairwise
 
 import bpy
 import numpy as np
@@ -45,12 +46,8 @@ def test_copies_play_in_step_and_the_figures_are_theirs(flag, state):
     bpy.ops.meshreel.compare()
     assert len(state.results) == 3
     assert bpy.context.object == flag
-    ranges = [
-        (poses(one)[..., 0].min(), pose(one)[:, 0].max())
-        for one in (flag, *(r.copy for r in state.results))
-    ]
-    lefts = [pose(one)[:, 0].min() for one in (flag, *(result.copy for result in state.results))]
-    assert all(left > right for left, (_, right) in zip(lefts[1:], ranges, strict=False))
+    row = [poses(one)[..., 0] for one in (flag, *(result.copy for result in state.results))]
+    assert all((left.max(axis=1) < right.min(axis=1)).all() for left, right in pairwise(row))
 
     state.layout = "OVER"
     for number, result in enumerate(state.results):
@@ -167,3 +164,4 @@ def test_saved_comparison_is_cleared_once_its_files_are_gone(flag, state, tmp_pa
     go_to(5)
     bpy.ops.wm.open_mainfile(filepath=bpy.data.filepath)
     assert census() == before
+    assert next(module("scene.heat_map").viewports()).shading.color_type == "MATERIAL"

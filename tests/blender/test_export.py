@@ -423,6 +423,12 @@ def test_every_codec_exports_with_its_default_options(codec, reel):
     check_round_trip(waving(), reel, codec=codec.upper())
 
 
+def test_codecs_are_saved_by_numbers_that_do_not_depend_on_the_list():
+    items = bpy.ops.export_scene.meshreel.get_rna_type().properties["codec"].enum_items
+    assert [items[name].value for name in ("ADAPTIVE", "LOSSLESS")] == [436041, 11466786]
+    assert len({item.value for item in items}) == len(module("codecs.registry").codecs())
+
+
 def test_export_again_repeats_the_last_export_after_reopening(reel):
     assert not bpy.ops.meshreel.export_again.poll()
     waving("Flag")

@@ -362,6 +362,11 @@ def test_animated_normals_and_colours_reach_the_mesh(mode, reel):
         assert distance(shading_normals(copy), shading_normals(obj)) < 0.03
 
 
+def test_control_characters_in_a_name_become_plain_text(reel):
+    reel.write_bytes(meshreel.encode(meshreel.Animation(scenes.wander(3, 2), name="A\0B\n")))
+    assert load(reel, "STREAM").name == r"A\x00B\n"
+
+
 def test_several_files_are_imported_together_or_not_at_all(tmp_path):
     for name in ("a", "b"):
         (tmp_path / f"{name}.mreel").write_bytes(meshreel.encode(scenes.flag(4, 3)))
