@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._limits import MAX_SEGMENT_SAMPLES
 from ...geometry.arrays import Array, first_occurrences
 
 # Long segments compress better; these bound the memory and the wait for a seek.
-_SAMPLES = 24_000_000  # vertices × poses in a segment
+_SAMPLES = 16_000_000  # vertices × poses in a segment
 _WHOLE_MESH_SAMPLES = 8_000_000  # the same for a codec that cannot work in vertex blocks
 _LONGEST, _SHORTEST, _WHOLE_MESH_SHORTEST = 512, 64, 16
 _GROUP = 16  # codecs with a temporal hierarchy like lengths that are multiples of this
@@ -38,7 +39,8 @@ def longest_segment(vertices: int, whole_mesh: bool) -> int:
     """How many poses fit the memory budget."""
     samples = _WHOLE_MESH_SAMPLES if whole_mesh else _SAMPLES
     fitting = min(samples // vertices // _GROUP * _GROUP, _LONGEST)
-    return max(fitting, _WHOLE_MESH_SHORTEST if whole_mesh else _SHORTEST)
+    wanted = max(fitting, _WHOLE_MESH_SHORTEST if whole_mesh else _SHORTEST)
+    return min(wanted, MAX_SEGMENT_SAMPLES // vertices - 1)  # one pose more goes to the seam
 
 
 def cut_into_spans(poses: Array, longest: int, even: bool, seams: bool) -> list[Span]:

@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ..._limits import MAX_FRAMES, within_limit
+from ..._limits import MAX_FILE_FRAMES, within_limit
 from ..._progress import Progress, silent
 from ...codecs.pipeline.segment import Segment
 from ...geometry.arrays import Array
@@ -60,6 +61,8 @@ def write_copy(
     progress: Progress = silent,
 ) -> int:
     """Write the segments that `read` returns, one at a time. Returns the file's size."""
+    frames = sum(piece.entry.key[2] for track in tracks for piece in track.pieces)
+    within_limit(frames, MAX_FILE_FRAMES, "frames in all tracks")
     output = chunks.ChunkWriter(file)
     written: dict[bytes, dict[bytes, int]] = {chunks.MESH: {}, chunks.LAYOUT: {}}
 

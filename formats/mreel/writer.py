@@ -11,6 +11,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from ..._errors import MeshReelError
+from ..._limits import MAX_FILE_FRAMES, within_limit
 from ..._progress import Progress, between, silent
 from ...codecs.pipeline.block_encoder import EncodedBlock
 from ...codecs.pipeline.layout import encode_layout
@@ -100,6 +101,8 @@ def write_reel(
     """Write one track for each recording. The bytes do not depend on `workers`."""
     if not recordings:
         raise MeshReelError("There is nothing to encode")
+    frames = sum(recording.positions.shape[0] for recording in recordings)
+    within_limit(frames, MAX_FILE_FRAMES, "frames in all tracks")
     samples = [math.prod(recording.positions.shape[:2]) for recording in recordings]
     surveying = _shares(between(progress, 0, _SURVEY_SHARE), samples)
     plans = [plan_track(recording, settings, next(surveying)) for recording in recordings]
