@@ -21,6 +21,15 @@ if TYPE_CHECKING:
 else:  # run as a script, before anything is installed
     from environments import HOME, ROOT, environment, require_blender, run
 
+# SciPy is the version that the extension bundles for Blender 4.5.
+_MAIN = ["bpy==4.5.*", "scipy==1.15.*", "--editable"]
+# Each version's Python, and the NumPy that it ships with. All else must come from the zip.
+_BLENDERS = {
+    "4.2": ("3.11", ["bpy==4.2.*", "numpy==1.24.*"]),
+    "4.5": ("3.11", ["bpy==4.5.*", "numpy==1.26.*"]),
+    "5.0": ("3.11", ["bpy==5.0.*", "numpy==1.26.*"]),
+    "newest": ("3.13", ["bpy>=5.1,<6"]),
+}
 _TEST_TOOLS = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6", "pip"]
 _CHECKERS = [
     "ruff==0.17.*",
@@ -55,14 +64,35 @@ def build(arguments: list[str]) -> None:
     python([str(ROOT / "tools" / "build_extension.py"), *arguments])
 
 
+def blenders(arguments: list[str]) -> None:
+    """Arguments choose among the versions."""
+    if unknown := set(arguments) - set(_BLENDERS):
+        raise SystemExit(f"Choose among {', '.join(_BLENDERS)}, not {', '.join(unknown)}")
+    folder = ROOT / "build" / "under-test"
+    shutil.rmtree(folder, ignore_errors=True)
+    build(["--this-platform", "--output", str(folder)])
+    (extension,) = folder.glob("*.zip")
+    for name in arguments or _BLENDERS:
+        version, wanted = _BLENDERS[name]
+        interpreter = environment(f"zip-{name}", version, [*wanted, *_TEST_TOOLS])
+        require_blender(interpreter)
+        print(f"Blender {name}", flush=True)
+        _pytest(interpreter, ["tests/blender"], MESHREEL_ZIP=str(extension))
+
+
+def bench(arguments: list[str]) -> None:
+    interpreter = environment("bench", "3.11", [*_MAIN, ".[bench]"])
+    require_blender(interpreter)
+    command = ["-P", "-m", "meshreel.benchmarks.peers", *arguments]
+    run(interpreter, *command, cwd=Path.cwd(), variables={"OMP_NUM_THREADS": "1"})
+
+
 def python(arguments: list[str]) -> None:
     run(_main_environment(), "-P", *arguments, cwd=Path.cwd())
 
 
 def _main_environment() -> Path:
-    # SciPy is the version that the extension bundles for Blender 4.5.
-    wanted = ["bpy==4.5.*", "scipy==1.15.*", "--editable", ".[dask,plot]", *_TEST_TOOLS]
-    interpreter = environment("blender-4.5", "3.11", wanted)
+    interpreter = environment("main", "3.11", [*_MAIN, ".[dask,plot]", *_TEST_TOOLS])
     require_blender(interpreter)
     return interpreter
 
@@ -75,7 +105,7 @@ def _pytest(interpreter: Path, arguments: list[str], **variables: str) -> None:
 
 
 TASKS: dict[str, Callable[[list[str]], None]] = {
-    task.__name__: task for task in (demo, test, build, python)
+    task.__name__: task for task in (demo, test, build, blenders, bench, python)
 }
 
 if __name__ == "__main__":
