@@ -17,6 +17,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import sleep
 
 import psutil  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
@@ -54,10 +55,10 @@ def watch(*arguments: str) -> tuple[float, int]:
                         memory += member.memory_info().rss
                         times[member.pid] = sum(member.cpu_times()[:2])
                 peak, polls = max(peak, memory), polls + 1
-                with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
+                with contextlib.suppress(psutil.Error):
                     if polls % _POLLS_PER_SEARCH == 0:
                         family = [root, *root.children(recursive=True)]
-                    process.wait(_POLL)
+                sleep(_POLL)
         if process.returncode:
             log.seek(0)
             sys.exit(f"{' '.join(arguments)} failed:\n{log.read()}")
