@@ -83,6 +83,10 @@ def edges_of(mesh: bpy.types.Mesh) -> Array:
     return fetch(layer(mesh, ".edge_verts"), "value", 2, np.int32)
 
 
+def unit_length(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-20)
+
+
 def edge_keys(pairs: Array) -> Array:
     """One number for each vertex pair, which sorts as `Mesh.edges` does."""
     first, second = pairs.astype(np.int64).T

@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry.arrays import Array, run_starts
 from ..geometry.mesh import Attribute, Mesh
 from . import attributes as names
-from .attributes import KINDS, edge_keys, layer, store
+from .attributes import KINDS, edge_keys, layer, store, unit_length
 
 
 def fill_mesh(built: bpy.types.Mesh, mesh: Mesh, positions: Array, warnings: list[str]) -> None:
@@ -47,7 +47,8 @@ def fill_mesh(built: bpy.types.Mesh, mesh: Mesh, positions: Array, warnings: lis
             f"{built.name!r} had faces or edges that repeat a vertex; they are left out"
         )
     if normals is not None and len(normals) == len(built.loops):
-        built.normals_split_custom_set(np.nan_to_num(normals).tolist())
+        # Blender 4.2 marks edges as sharp around a normal that is a little short.
+        built.normals_split_custom_set(unit_length(np.nan_to_num(normals)).tolist())
 
 
 def _usable(name: str) -> str:

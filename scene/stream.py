@@ -22,7 +22,14 @@ from ..formats.mreel.reader import Reel
 from ..formats.text import plain
 from ..geometry.arrays import Array, Frames
 from ..geometry.track import Recording
-from .attributes import ANIMATED_COLOUR, CUSTOM_NORMALS, corners_of, set_positions, store
+from .attributes import (
+    ANIMATED_COLOUR,
+    CUSTOM_NORMALS,
+    corners_of,
+    set_positions,
+    store,
+    unit_length,
+)
 from .paths import full_path
 from .placement import without_shear
 from .unpacking import Source
@@ -123,7 +130,9 @@ def recording_of(source: Source, index: int, name: str | None = None) -> Recordi
 
     if len(reel.tracks) == 1:
         index = 0
-    elif name is not None and name not in [plain(one.header.name) for one in reel.tracks[index:][:1]]:
+    elif name is not None and name not in [
+        plain(one.header.name) for one in reel.tracks[index:][:1]
+    ]:
         index = reel.tracks.index(reel.track(name))
     if index not in recordings:
         budget = _CACHE_BYTES // len(reel.tracks)
@@ -171,7 +180,9 @@ def _pose(mesh: Any, recording: Recording, frame: float) -> None:
     if mesh.meshreel.use_positions or relative_normals:
         set_positions(mesh, interpolate(recording.positions, track.frame_numbers, frame))
     if "colours" in channels:
-        set_colours(mesh, plain(track.mesh.notes.get(ANIMATED_COLOUR, "Color")), channels["colours"])
+        set_colours(
+            mesh, plain(track.mesh.notes.get(ANIMATED_COLOUR, "Color")), channels["colours"]
+        )
     if "normals" in channels:
         _set_normals(mesh, channels["normals"], relative_normals)
     mesh.update_tag()
@@ -192,7 +203,7 @@ def set_colours(mesh: Any, name: str, colours: Array) -> None:
 
 
 def _set_normals(mesh: Any, normals: Array, relative: bool) -> None:
-    normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-20)
+    normals = unit_length(normals)
     if relative:
         mesh.normals_split_custom_set_from_vertices(normals.tolist())
         return

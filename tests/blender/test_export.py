@@ -414,8 +414,8 @@ def test_presets_rise_in_precision_and_lossless_is_exact(reel, capfd):
 
 def test_file_size_is_a_target(reel):
     waving(side=20)
-    export(reel, file_size=0.012)
-    assert 10_000 < reel.stat().st_size <= 12_000
+    export(reel, file_size=0.005)
+    assert 4500 < reel.stat().st_size <= 5000
 
 
 @pytest.mark.parametrize("codec", module("codecs.registry").codecs())

@@ -26,8 +26,12 @@ def test_zip_holds_the_product_and_its_wheels_alone(extension):
         manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
     folders = {name.partition("/")[0] for name in names if "/" in name}
     assert folders == {"cli", "codecs", "formats", "geometry", "operators", "scene", "ui", "wheels"}
-    wheels = {tuple(wheel.removeprefix("./wheels/").split("-")[:3:2]) for wheel in manifest["wheels"]}
-    assert wheels == {(name, tag) for name in ("constriction", "scipy") for tag in ("cp311", "cp313")}
+    wheels = {
+        tuple(wheel.removeprefix("./wheels/").split("-")[:3:2]) for wheel in manifest["wheels"]
+    }
+    assert wheels == {
+        (name, tag) for name in ("constriction", "scipy") for tag in ("cp311", "cp313")
+    }
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert manifest["version"] == project["version"]
 
