@@ -72,7 +72,7 @@ def modes(folder: Path) -> None:
     clip = streams.clip_of(load(folder, "chicken"))
     encoder = Encoder(clip, FamcOptions(), "normal")
     curves: dict[str, list[tuple[float, float]]] = {mode: [] for mode in MODES}
-    for aim in (0.015, 0.045, 0.13, 0.4, 1.2):
+    for aim in (0.012, 0.04, 0.13, 0.45, 1.8):
         step = streams.step_near(clip, "famc", aim)
         motion = encoder.motion(CLUSTERS, step)
         for mode, curve in curves.items():
