@@ -8,8 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..._limits import MAX_FRAMES, within_limit
-from ..._limits import MAX_FILE_FRAMES, within_limit
+from ..._limits import MAX_FILE_FRAMES, MAX_FRAMES, within_limit
 from ..._progress import Progress, silent
 from ...codecs.pipeline.segment import Segment
 from ...geometry.arrays import Array
