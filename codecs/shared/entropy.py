@@ -31,8 +31,8 @@ _WORD_BITS = 16  # raw bits go through the coder in words of at most this many
 
 # A magnitude is a token and raw bits. Token t stands for _TOKEN_BASES[t] and up; the last
 # token is an escape, after which the bit length is coded.
-_TOKEN_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256])
-_TOKEN_BITS = np.array([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 4, 4, 6, 7, 0])
+_TOKEN_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256], np.int64)
+_TOKEN_BITS = np.array([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 4, 4, 6, 7, 0], np.int64)
 TOKENS = len(_TOKEN_BASES)
 _FIRST_WITH_BITS = 6  # both a token and a magnitude
 _ESCAPE, _ESCAPE_BITS = TOKENS - 1, 8
@@ -210,7 +210,7 @@ class EntropyReader:
         large = np.flatnonzero(found >= _FIRST_WITH_BITS)
         if len(large):
             kinds = found[large]
-            widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds].astype(np.int64)
+            widths, bases = _TOKEN_BITS[kinds], _TOKEN_BASES[kinds]
             escaped = np.flatnonzero(kinds == _ESCAPE)
             if len(escaped):
                 contexts = _flat(contexts, tokens.shape)[nonzero[large[escaped]]]
