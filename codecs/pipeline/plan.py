@@ -115,7 +115,9 @@ def plan_track(recording: Recording, settings: Settings, progress: Progress) -> 
     typical = min(typical, max(facts.reach, finest))
 
     vertices = track.mesh.vertex_count
-    longest = settings.segment_frames or longest_segment(vertices, codec.whole_mesh)
+    longest = settings.segment_frames or longest_segment(
+        vertices, len(facts.poses), codec.whole_mesh
+    )
     if remeshes:
         longest = len(facts.poses)
     spans = cut_into_spans(facts.poses, longest, not settings.segment_frames, not codec.exact)

@@ -35,11 +35,13 @@ class Span:
     seams: tuple[bool, bool]  # whether a segment comes before, and after
 
 
-def longest_segment(vertices: int, whole_mesh: bool) -> int:
+def longest_segment(vertices: int, frames: int, whole_mesh: bool) -> int:
     """How many poses fit the memory budget."""
     samples = _WHOLE_MESH_SAMPLES if whole_mesh else _SAMPLES
     fitting = min(samples // vertices // _GROUP * _GROUP, _LONGEST)
     wanted = max(fitting, _WHOLE_MESH_SHORTEST if whole_mesh else _SHORTEST)
+    if not whole_mesh and frames < 2 * _SHORTEST:
+        wanted = max(wanted, frames)  # two short segments would cost far more bytes and time
     return min(wanted, MAX_SEGMENT_SAMPLES // vertices - 1)  # one pose more goes to the seam
 
 
