@@ -23,7 +23,7 @@ _CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
 _BERNOULLI = constriction.stream.model.Bernoulli(perfect=False)
 _UNIFORM = constriction.stream.model.Uniform()
 
-_KNOWN_ANSWER = 0xEEBD8FEE  # CRC-32 of the stream that `_check_library` codes
+_KNOWN_ANSWER = 0x92580A47  # CRC-32 of the stream that `_check_library` codes
 
 WEIGHT = 32  # what one observation adds to a count, in a model whose counts start at 1
 _FIRST_RUN, _LONGEST_RUN = 16, 8192  # symbols coded between two updates of a model
@@ -56,7 +56,7 @@ class SymbolModel:
         if prior is not None:
             self.counts[:] = prior
         self._ceiling = memory * WEIGHT
-        self._seen = 0
+        self._seen = self._headroom = 0
 
     def runs(self, count: int) -> Iterator[slice]:
         """Cut a batch into runs that lengthen as the model learns."""
@@ -68,12 +68,23 @@ class SymbolModel:
 
     def learn(self, symbols: Array, contexts: Array) -> None:
         counts = self.counts
-        seen = np.bincount(contexts * counts.shape[1] + symbols, minlength=counts.size)
-        counts += (seen * WEIGHT).astype(np.float32).reshape(counts.shape)
-        full = counts.sum(axis=1) > self._ceiling
-        if full.any():
-            counts[full] = np.ceil(counts[full] / 2)
+        keys = contexts * counts.shape[1] + symbols if len(counts) > 1 else symbols
+        seen = np.bincount(keys, minlength=counts.size).reshape(counts.shape)
+        counts += np.multiply(seen, WEIGHT, dtype=np.float32)
         self._seen += len(symbols)
+        self._headroom -= WEIGHT * len(symbols)
+        if self._headroom < 0:  # only now may a context be full
+            totals = counts.sum(axis=1)
+            self._headroom = self._ceiling - int(totals.max())
+            if self._headroom < 0:
+                full = totals > self._ceiling
+                counts[full] = np.ceil(counts[full] / 2)
+
+    def distributions(self, contexts: Array) -> tuple[Any, ...]:
+        """A run's model and its parameters, for constriction. A single row is twice as fast."""
+        if len(self.counts) == 1:
+            return (constriction.stream.model.Categorical(self.counts[0], perfect=False),)
+        return _CATEGORICAL, self.counts.take(contexts, 0)
 
 
 class IntegerModel:
@@ -102,7 +113,7 @@ class EntropyWriter:
         contexts = _flat(contexts, symbols.shape)
         symbols = np.ascontiguousarray(symbols, np.int32).reshape(-1)
         for run in model.runs(len(symbols)):
-            self._coder.encode(symbols[run], _CATEGORICAL, model.counts.take(contexts[run], 0))
+            self._coder.encode(symbols[run], *model.distributions(contexts[run]))
             model.learn(symbols[run], contexts[run])
 
     def integers(self, model: IntegerModel, values: Array, contexts: Array | int = 0) -> None:
@@ -178,7 +189,8 @@ class EntropyReader:
         flat = _flat(contexts, contexts.shape)
         symbols = np.empty(len(flat), np.int32)
         for run in model.runs(len(flat)):
-            symbols[run] = self._decode(_CATEGORICAL, model.counts.take(flat[run], 0))
+            family, *parameters = model.distributions(flat[run])
+            symbols[run] = self._decode(family, *parameters or [len(flat[run])])
             model.learn(symbols[run], flat[run])
         return symbols.reshape(contexts.shape)
 
@@ -230,7 +242,7 @@ class EntropyReader:
             model.escapes, self.symbols(model.tokens, contexts), contexts, signed
         )
 
-    def _decode(self, family: Any, parameters: Array) -> Array:
+    def _decode(self, family: Any, parameters: Array | int) -> Array:
         try:
             return np.asarray(self._coder.decode(family, parameters))
         except AssertionError:  # constriction's way to say that no symbol fits
@@ -263,6 +275,7 @@ def _check_library() -> None:
     coder, numbers = constriction.stream.queue.RangeEncoder(), np.arange(1, 65)
     symbols = (numbers % 3).astype(np.int32)
     coder.encode(symbols, _CATEGORICAL, (numbers[:, None] ** np.arange(3)).astype(np.float32))
+    coder.encode(symbols, *SymbolModel(3, prior=numbers[4:7]).distributions(numbers))
     coder.encode(symbols, _UNIFORM, (numbers + 2).astype(np.int32))
     coder.encode(symbols % 2, _BERNOULLI, numbers / 65)
     if zlib.crc32(coder.get_compressed().astype("<u4").tobytes()) != _KNOWN_ANSWER:
