@@ -50,9 +50,9 @@ class Sites:
 def write_tokens(writer: EntropyWriter, values: Array, sites: Sites) -> None:
     """Code the tokens of (rows, S) values."""
     rows, count = values.shape
-    tokens = np.zeros((-(-rows // _WIDTH) * _WIDTH, count), np.uint8)
-    tokens[:rows] = tokens_of(values)
-    groups = np.ascontiguousarray(tokens.reshape(-1, _WIDTH, count).transpose(0, 2, 1))
+    tokens = np.zeros((-(-rows // _WIDTH) * _WIDTH, count + 1), np.uint8)  # as in `_sweep`
+    tokens[:rows, :count] = tokens_of(values)
+    groups = np.ascontiguousarray(tokens.reshape(-1, _WIDTH, count + 1).transpose(0, 2, 1))
     model = _model()
 
     def write(places: Array, coded: Array | slice, contexts: Array) -> Array:
@@ -79,8 +79,9 @@ def _sweep(code: _Code, rows: int, sites: Sites) -> Array:
     present = (sites.neighbours >= 0).sum(axis=0)
     nearby = np.where(sites.neighbours >= 0, sites.neighbours, count) - layers * stride
     shares = 1 / np.maximum(present, 1).astype(np.float32)
-    lonely = np.where(present == 0, _LONELY, np.float32(0))
-    own, theirs = np.zeros((2, count), np.float32)
+    lonely = np.flatnonzero(present == 0)
+    own, theirs = np.full((2, count), _LONELY, np.float32)
+    numbers, offsets = np.arange(count), np.arange(_WIDTH)[:, None]
     starts = np.searchsorted(layers, np.arange(last_layer + 2)).tolist()
 
     for step in range(groups + last_layer if groups else 0):
@@ -89,18 +90,21 @@ def _sweep(code: _Code, rows: int, sites: Sites) -> Array:
         sums = words.take(nearby[:, active] + step * stride).sum(axis=0, dtype=np.uint32)
         around = np.ascontiguousarray(sums.view(np.uint8).reshape(-1, _WIDTH).T, np.float32)
         around *= shares[active]
-        around += np.where(group == 0, lonely[active], own[active] * (present[active] == 0))
+        alone = lonely[slice(*lonely.searchsorted([active.start, active.stop]))]
+        around[:, alone - active.start] = own[alone]
         level = _mean(around)
-        fresh = group == 0
-        own[active][fresh] = theirs[active][fresh] = level[fresh]
+        if step <= last_layer:  # a layer starts
+            fresh = slice(starts[step], active.stop)
+            own[fresh] = theirs[fresh] = level[fresh.start - active.start :]
         contexts = _contexts(around, level, own[active], theirs[active])
 
-        exists = np.arange(_WIDTH)[:, None] < sites.lengths[active] - group * _WIDTH
-        coded = slice(None) if exists.all() else np.flatnonzero(exists)
-        numbers = np.arange(active.start, active.stop)
+        left = sites.lengths[active] - group * _WIDTH
+        whole = left.min(initial=_WIDTH) == _WIDTH
+        coded = slice(None) if whole else np.flatnonzero(offsets < left)
+        places = group * stride + numbers[active]
         batch = np.zeros(contexts.shape, np.uint8)
-        batch.reshape(-1)[coded] = code(group * count + numbers, coded, contexts.reshape(-1)[coded])
-        words[group * stride + numbers] = np.ascontiguousarray(batch.T).view(np.uint32)[:, 0]
+        batch.reshape(-1)[coded] = code(places, coded, contexts.reshape(-1)[coded])
+        words[places] = np.stack(list(batch), axis=1).view(np.uint32)[:, 0]
         own[active] = _MEMORY * own[active] + (1 - _MEMORY) * _mean(batch.astype(np.float32))
         theirs[active] = _MEMORY * theirs[active] + (1 - _MEMORY) * level
     by_row = tokens.reshape(groups, stride, _WIDTH)[:, :count].transpose(0, 2, 1)

@@ -24,6 +24,7 @@ _FLOOR = np.float32(5e-5)  # of the diagonal's mean; keeps the solve within floa
 _PRECISION = np.float32(96)  # a normalised difference is an integer up to this
 _MOST_COMPONENTS = 256  # of a band; with the precision, it keeps sums below 2**24
 _WILDEST = 16  # weights whose magnitudes sum to more than this are not taken
+_ROWS = 3  # eliminated in one operation: fewer skip more of the lower triangle, in more calls
 _BATCH_VALUES = 1 << 17  # differences at a time, to stay in the processor's cache
 
 
@@ -54,13 +55,13 @@ class Learner:
         length = max(256, _BATCH_VALUES // (count * len(values)))
         for start in range(1, vertices, length):
             self._observe(values, slice(start, start + length), self._gram)
-        length = 2 * _BATCH_VALUES // count**2
+        length = 4 * _BATCH_VALUES // count**2
         for start in range(1, vertices, length):
             self._solve(slice(start, start + length), self._gram)
 
     def _observe(self, values: Array, some: slice, gram: Array) -> None:
         """Add to G's upper triangle, giving every component the same say however large it is."""
-        differences = values.take(self._neighbours[:, some], axis=1)
+        differences = values.take(self._neighbours[:, some], axis=1, mode="clip")
         differences -= values[:, None, some]
         energy = _total(np.square(differences).swapaxes(0, 1)) + self._noise[some]
         differences *= (_PRECISION / np.sqrt(energy))[:, None]
@@ -84,7 +85,9 @@ def _solve_symmetric(system: Array, right: Array) -> Array:
     count = len(system)
     for i in range(count - 1):
         factors = system[i, i + 1 :] / system[i, i]
-        system[i + 1 :, i + 1 :] -= factors[:, None] * system[i, i + 1 :]
+        for j in range(i + 1, count, _ROWS):
+            rows = factors[j - i - 1 :][:_ROWS, None]
+            system[j : j + _ROWS, j:] -= rows * system[i, j:]
         right[i + 1 :] -= factors * right[i]
     for i in reversed(range(count)):
         right[i] /= system[i, i]

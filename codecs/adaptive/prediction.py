@@ -79,7 +79,9 @@ def _run(
         weights = learner.weights / WEIGHT_ONE
         band, decoded = slice(start, stop), values[start:stop]
         for layer, nearby, step in zip(layers, neighbours, steps.tolist(), strict=True):
-            predictions = np.einsum("bnv,nv->bv", decoded.take(nearby, axis=1), weights[:, layer])
+            predictions = np.einsum(
+                "bnv,nv->bv", decoded.take(nearby, axis=1, mode="clip"), weights[:, layer]
+            )
             np.rint(predictions, out=predictions)
             decoded[:, layer] = predictions + residuals(band, layer, predictions, step) * step
     return values
