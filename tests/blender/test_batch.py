@@ -1,5 +1,6 @@
 """The command and the example scripts."""
 
+import re
 import runpy
 import sys
 
@@ -98,3 +99,13 @@ def test_check_export(example, reel):
     obj.location.z += 0.01
     with pytest.raises(RuntimeError, match="is out of date"):
         example("check_export.py", "Grid", reel, LIMIT)
+
+
+def test_the_manuals_snippets_run(tmp_path, capsys):
+    waving()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    page = (ROOT / "docs" / "blender-scripting.md").read_text("utf-8")
+    for snippet in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(snippet, {})
+    assert (tmp_path / "flag.mreel").is_file()
+    assert re.search(r"^COBRA \d+ 0\.000", capsys.readouterr().out, re.M)
