@@ -14,6 +14,10 @@ import numpy as np
 from ...geometry.arrays import Array
 from .discs import Discs, signed_areas
 
+# Floater's map shrinks a long limb exponentially. Beyond this stretch, rounding hides where its
+# tip is, and whether a step has helped.
+COLLAPSED = 100.0
+_MOST_REWEIGHTINGS = 12  # for a disc that is collapsed
 _FLAT = 1e-30  # square pixels; a triangle this small counts as collapsed
 _STRIDES = 2.0 ** np.arange(2, -12, -1)  # the multiples of a Newton step that are tried
 _SETTLED = 0.003  # a gain in stretch that is not worth another step
@@ -48,15 +52,16 @@ def reweight(discs: Discs, points: Array, rounds: int) -> Array:
     """Improve Floater's map by solving it again with the stretch divided out of its weights."""
     best, least = points, stretch(discs, points)
     stretches = np.ones(len(points))
-    for _ in range(rounds):
+    for done in range(1, _MOST_REWEIGHTINGS + 1):
         # The full correction overshoots, and its root converges.
         stretches *= np.clip(vertex_stretch(discs, points), 1e-6, 1e6) ** 0.5
         points = floater(discs, stretches)
         reached = stretch(discs, points)
         best = np.where((reached < least)[discs.vertex_parts], points, best)
-        if not (reached < least * (1 - _SETTLED)).any():
-            break
+        gaining = done < rounds and (reached < least * (1 - _SETTLED)).any()
         least = np.minimum(least, reached)
+        if not gaining and least.max() < COLLAPSED:
+            break
     return best
 
 

@@ -20,7 +20,7 @@ _SHARP = np.radians(135)  # a border's corner below this angle is worth a pixel 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A place counts pixels anticlockwise around a square from its origin, and may wrap."""
+    """A place counts pixels anticlockwise around a square from its origin."""
 
     sides: Array  # (parts,) pixels
     half_edges: Array  # (B,): those of the cut
@@ -36,7 +36,7 @@ def lay_outline(mesh: Manifold, cut: Array, vertices: Array, wanted_sides: Array
     leaving[vertices[boundary]] = boundary
     onward = np.full(len(cut), -1)
     onward[boundary] = leaving[vertices[mesh.following[boundary]]]
-    nodes, tips = _nodes(mesh, boundary, onward, vertices)
+    nodes = _nodes(mesh, boundary, onward, vertices)
 
     loop = _walk(onward, np.flatnonzero(nodes), mesh.parts)
     firsts = np.flatnonzero(nodes[loop])
@@ -50,9 +50,7 @@ def lay_outline(mesh: Manifold, cut: Array, vertices: Array, wanted_sides: Array
     sides = np.maximum(wanted_sides, np.maximum(np.bincount(parts) // 2 + 1, SMALLEST_SIDE))
     perimeters = 4 * (sides - 1)
     steps = _share_pixels(lengths, mates, parts, perimeters)
-    # A tip of the cut has a full turn of surface around it, too much for a square's corner.
-    shifts = np.bincount(parts, tips[loop[firsts]]).astype(bool) * ((sides - 1) // 2)
-    places = run_starts(steps) + (shifts - run_starts(perimeters))[parts]
+    places = run_starts(steps) - run_starts(perimeters)[parts]
 
     before = np.cumsum(mesh.lengths[loop]) - mesh.lengths[loop]
     starts = places[paths] + (before - before[firsts][paths]) * (steps / lengths)[paths]
@@ -61,18 +59,18 @@ def lay_outline(mesh: Manifold, cut: Array, vertices: Array, wanted_sides: Array
 
     lead = np.flatnonzero(mates > np.arange(len(mates)))
     seams = np.stack([parts, places, places[mates] + steps, steps], axis=1)[lead]
-    seams[:, 1:3] %= perimeters[seams[:, :1]]
+    seams[:, 2] %= perimeters[seams[:, 0]]
     return Outline(sides, loop, starts, stops, seams)
 
 
-def _nodes(mesh: Manifold, boundary: Array, onward: Array, vertices: Array) -> tuple[Array, Array]:
-    """(3T,) masks: the half-edges that begin a path, and those that leave a tip of the cut."""
+def _nodes(mesh: Manifold, boundary: Array, onward: Array, vertices: Array) -> Array:
+    """(3T,) the half-edges that begin a path."""
     before, after = boundary, onward[boundary]
     on_border = mesh.borders[before] & mesh.borders[after]
     on_seam = ~mesh.borders[before] & ~mesh.borders[after]
-    tips, nodes = np.zeros((2, len(onward)), bool)
-    tips[after] = mesh.twins[before] == after
-    passes = on_seam & (onward[mesh.twins[after]] == mesh.twins[before]) & ~tips[after]
+    at_tip = mesh.twins[before] == after
+    passes = on_seam & (onward[mesh.twins[after]] == mesh.twins[before]) & ~at_tip
+    nodes = np.zeros(len(onward), bool)
     nodes[after] = ~on_border & ~passes
 
     # The four sharpest corners of a border are nodes too, and one is even if it is blunt.
@@ -86,7 +84,7 @@ def _nodes(mesh: Manifold, boundary: Array, onward: Array, vertices: Array) -> t
     order = np.lexsort((turns, parts))
     ranks = places_in_runs(np.bincount(parts))
     nodes[corners[order][(ranks == 0) | (ranks < 4) & (turns[order] < _SHARP)]] = True
-    return nodes, tips
+    return nodes
 
 
 def _walk(onward: Array, nodes: Array, parts: Array) -> Array:

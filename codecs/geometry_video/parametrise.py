@@ -26,9 +26,7 @@ _PROXY_FRAMES = 32
 _INFLATION = 1e-4  # of the mean, added to squared lengths so that no triangle is without area
 _WORTH_A_CUT = 0.98  # a longer cut must bring the stretch down to this share
 _PATIENCE = 2  # cuts in a row that may fail: one limb's gain can hide behind another's stretch
-# Floater's map shrinks a long limb exponentially. Beyond this stretch, rounding hides its tip
-# and what a cut gains, so cutting goes on whatever the effort.
-_COLLAPSED, _MOST_CUTS = 1e3, 64
+_MOST_CUTS = 64  # while a part is collapsed, cutting goes on whatever the effort
 _LARGE_MESH = 50_000  # triangles; beyond, the rounds become fewer as each takes longer
 
 
@@ -73,10 +71,12 @@ def parametrise(clip: Clip, grid: int, effort: Effort) -> Parametrisation:
     for done in range(_MOST_CUTS):
         discs, plain, points = flattened(cut)
         reached = flatten.stretch(discs, points)
-        better = (reached < _WORTH_A_CUT * least) & (failures < _PATIENCE) | (least > _COLLAPSED)
+        better = (reached < _WORTH_A_CUT * least) & (failures < _PATIENCE) | (
+            least > flatten.COLLAPSED
+        )
         best_cut = np.where(better[mesh.parts].repeat(3), cut, best_cut)
         least, failures = np.where(better, reached, least), np.where(better, 0, failures + 1)
-        going_on = failures < _PATIENCE if done < rounds.cuts else least > _COLLAPSED
+        going_on = failures < _PATIENCE if done < rounds.cuts else least > flatten.COLLAPSED
         tips = _most_stretched(mesh, cut, discs, plain)[going_on]
         if np.array_equal(cut, longer := extend_cut(mesh, cut, tips)):
             break
@@ -102,5 +102,5 @@ def _most_stretched(mesh: Manifold, cut: Array, discs: Discs, points: Array) -> 
     """(parts,) the mesh's vertex of greatest stretch, off the cut if there is one."""
     scores = np.where(discs.inner, flatten.vertex_stretch(discs, points), 0)[discs.corner_vertices]
     distances = mesh.paths_to(np.unique(mesh.tails[cut]))[0][mesh.tails]
-    scores = np.where(scores > _COLLAPSED, _COLLAPSED + distances, scores)
+    scores = np.where(scores > flatten.COLLAPSED, flatten.COLLAPSED + distances, scores)
     return mesh.tails[largest_in_groups(scores, mesh.parts.repeat(3))]
