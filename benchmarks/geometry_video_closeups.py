@@ -117,10 +117,10 @@ def main() -> None:
             surfaces.append(meshreel.decode(data))
         target = surfaces[1].positions[0, most_changed(*surfaces)]
         normal = normals[np.linalg.norm(original.positions[0] - target, axis=1).argmin()]
-        for cell, state, surface in zip(column, ("off", "on"), surfaces, strict=True):
+        for cell, label, surface in zip(column, ("off", "on"), surfaces, strict=True):
             with tempfile.TemporaryDirectory() as folder:
                 cell.imshow(render(surface, target, normal, Path(folder) / "view.png"))
-            cell.set_title(f"{switch} {state}")
+            cell.set_title(f"{switch} {label}")
             cell.axis("off")
     figure.savefig(output, dpi=100)
 
