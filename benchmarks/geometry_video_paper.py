@@ -40,7 +40,7 @@ RATES = (0.5, 1.0, 2.0, 4.0, 7.0)  # bits per original vertex and frame
 FRAMES, SAMPLES = 6, 10_000  # on which a surface distance is measured
 PAPER_SECONDS = (6.22, 3.92 + 3.70 + 311.42 + 1774.01)  # a frame: encode, decode and post-process
 
-# The paper finds, as `post_processes` does, that the last two do little for the RMS.
+# Smoothing and triangulation take most of the decoding time, and do little to the RMS.
 _STITCHED = {"remesh": True, "smooth": False, "triangulate": False}
 VIDEOS: dict[str, dict[str, Any]] = {
     "remeshed, 512": {**_STITCHED, "grid": 512},
