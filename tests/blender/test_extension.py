@@ -39,9 +39,17 @@ def test_zip_holds_the_product_and_its_wheels_alone(extension):
 def test_installed_zip_does_the_main_job(extension, tmp_path):
     printed = run_script(
         """
-        import os, runpy, sys, bpy
+        import importlib.machinery, os, runpy, sys, bpy
         zip_path, demo = sys.argv[1:]
         profile = os.environ["BLENDER_USER_RESOURCES"]
+
+        class OwnWheels:  # this environment has both packages too, but Blender has neither
+            def find_spec(name, *_):
+                if name in ("scipy", "constriction"):
+                    folders = [one for one in sys.path if one.startswith(profile)]
+                    return importlib.machinery.PathFinder.find_spec(name, folders)
+
+        sys.meta_path.insert(0, OwnWheels)
         bpy.ops.extensions.package_install_files(
             filepath=zip_path, repo="user_default", enable_on_install=True
         )
