@@ -56,3 +56,12 @@ def squared_lengths(vectors: Array) -> Array:
     """Squared length along the last axis, which has 3 entries. The same on every machine."""
     squares = vectors * vectors
     return squares[..., 0] + squares[..., 1] + squares[..., 2]
+
+
+def cross(left: Array, right: Array, axis: int = -1) -> Array:
+    """Like `np.cross`, but faster, and element-wise in a fixed order on every machine."""
+    product = np.empty(np.broadcast_shapes(left.shape, right.shape), np.result_type(left, right))
+    a, b, result = (array.swapaxes(0, axis) for array in (left, right, product))
+    for own, one, two in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.subtract(a[one] * b[two], a[two] * b[one], result[own])
+    return product

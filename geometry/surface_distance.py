@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import MeshReelError
 from .._progress import Progress, silent
-from .arrays import Array
+from .arrays import Array, cross
 from .metrics import reference_size
 from .track import Recording
 
@@ -127,7 +127,7 @@ def _corners(positions: Array, triangles: Array) -> Array:
 def _spread_over(corners: Array, count: int) -> Array:
     """(count, 3) points with the same density everywhere, and the same ones every time."""
     first, second, third = corners
-    normals = _cross(second - first, third - first)
+    normals = cross(second - first, third - first, axis=0)
     areas = np.sqrt(_dot(normals, normals))
     ends = np.cumsum(areas if areas.any() else np.ones_like(areas))
     places = np.arange(count) + 0.5
@@ -182,7 +182,7 @@ class _BoxTree:
 def _squared_distances(points: Array, corners: Array) -> Array:
     """From each of (3, N) points to its own triangle, which may have no area."""
     sides = [corners[(corner + 1) % 3] - corners[corner] for corner in range(3)]
-    normals = _cross(sides[0], sides[1])
+    normals = cross(sides[0], sides[1], axis=0)
     areas = _dot(normals, normals)
     above = areas > 1e-20 * _dot(sides[0], sides[0]) * _dot(sides[1], sides[1])
     to_edges = np.full(points.shape[1], np.inf)
@@ -191,15 +191,10 @@ def _squared_distances(points: Array, corners: Array) -> Array:
         along = np.clip(_dot(offsets, side) / np.maximum(_dot(side, side), 1e-300), 0, 1)
         away = offsets - along * side
         to_edges = np.minimum(to_edges, _dot(away, away))
-        above &= _dot(_cross(side, offsets), normals) > 0
+        above &= _dot(cross(side, offsets, axis=0), normals) > 0
     heights = _dot(points - corners[0], normals)
     return np.where(above, heights**2 / np.where(above, areas, 1), to_edges)
 
 
 def _dot(first: Array, second: Array) -> Array:
     return np.einsum("cn,cn->n", first, second)
-
-
-def _cross(first: Array, second: Array) -> Array:
-    (a, b, c), (x, y, z) = first, second
-    return np.stack([b * z - c * y, c * x - a * z, a * y - b * x])

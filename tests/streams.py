@@ -5,14 +5,7 @@ import contextlib
 import numpy as np
 
 from meshreel._errors import DamagedError
-from meshreel.codecs.pipeline.block import Placement
-from meshreel.codecs.protocol import Clip, Packet
-from meshreel.geometry.adjacency import proper_triangles
-
-
-def clip_of(animation):
-    positions = Placement.around(animation.positions).to_clip(animation.positions)
-    return Clip(positions, proper_triangles(animation.triangles).astype(np.int64))
+from meshreel.codecs.protocol import Packet
 
 
 def one_pass(codec, clip, step, effort="normal", **options):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import scenes
-from streams import clip_of, one_pass, refusals_of_damage, rms
+from streams import one_pass, refusals_of_damage, rms
 
 import meshreel
 from meshreel import Animation
+from meshreel.benchmarks.streams import clip_of
 from meshreel.codecs.cobra import CODEC, Options
 from meshreel.codecs.cobra.analysis import Analysis
 from meshreel.codecs.cobra.basis import decode_basis, encode_basis, quantise_basis

@@ -8,11 +8,11 @@ from scalable import bytes_read, damaged, nearest_originals, refusals_of_damage
 from scenes import kg_error, max_error
 from scipy import fft
 from scipy.spatial.transform import Rotation
-from streams import clip_of
 
 import meshreel
 from meshreel import Animation
 from meshreel._errors import DamagedError
+from meshreel.benchmarks.streams import clip_of
 from meshreel.codecs.famc import CODEC, cabac, channels, contexts, temporal
 from meshreel.codecs.famc.modes import MODES
 from meshreel.codecs.famc.segmentation import Segmenter

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import scenes
 from scipy.spatial import ConvexHull
-from streams import clip_of, refusals_of_damage
+from streams import refusals_of_damage
 
 import meshreel
 from meshreel import Animation, MeshReelError
 from meshreel._errors import DamagedError
+from meshreel.benchmarks.streams import clip_of
 from meshreel.codecs.geometry_video import CODEC, Options, flatten, wavelets
 from meshreel.codecs.geometry_video.atlas import Atlas
 from meshreel.codecs.geometry_video.cut import initial_cut

@@ -3,10 +3,10 @@ import pytest
 import scenes
 from scalable import bytes_read, nearest_originals, refusals_of_damage
 from scenes import max_error
-from streams import clip_of
 
 import meshreel
 from meshreel import Animation
+from meshreel.benchmarks.streams import clip_of
 from meshreel.codecs.layered import CODEC
 from meshreel.codecs.layered.residuals import read_residuals, write_residuals
 from meshreel.codecs.shared.entropy import EntropyReader, EntropyWriter

@@ -5,10 +5,11 @@ import pytest
 import scenes
 import scipy.fft
 from scipy.spatial.transform import Rotation
-from streams import clip_of, one_pass, refusals_of_damage, rms
+from streams import one_pass, refusals_of_damage, rms
 
 import meshreel
 from meshreel import Animation
+from meshreel.benchmarks.streams import clip_of
 from meshreel.codecs.pdct import CODEC, clustering, deltas, seeds
 from meshreel.codecs.pdct.ordering import smooth_order
 from meshreel.codecs.pdct.partition import Partition, decode_partition, encode_partition

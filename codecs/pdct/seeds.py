@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Array, squared_lengths
+from ...geometry.arrays import Array, cross, squared_lengths
 from .partition import Partition
 
 MAX_SHIFT = 40
@@ -91,11 +91,11 @@ def local_frames(tracks: Array, spacings: Array) -> LocalFrames:
     first, second = tracks[..., 1, :], tracks[..., 2, :]
     origins = tracks[..., 0, :] * spacings[:, 0] + first * (spacings[:, 1] / 2)
     along = np.where(first.any(axis=-1, keepdims=True), first, [1.0, 0.0, 0.0])
-    normals = _cross(along, second)
+    normals = cross(along, second)
     flat = ~normals.any(axis=-1)
-    normals[flat] = _cross(along[flat], np.eye(3)[np.abs(along[flat]).argmin(axis=-1)])
+    normals[flat] = cross(along[flat], np.eye(3)[np.abs(along[flat]).argmin(axis=-1)])
     x, z = (axis / np.sqrt(squared_lengths(axis))[..., None] for axis in (along, normals))
-    return LocalFrames(origins, np.stack([x, _cross(z, x), z], axis=-2))
+    return LocalFrames(origins, np.stack([x, cross(z, x), z], axis=-2))
 
 
 def exact_frames(triangles: Array) -> LocalFrames:
@@ -128,9 +128,5 @@ def _best_triangle(poses: Array, candidates: Array) -> Array:
 def _heights(triangles: Array) -> Array:
     """The least height of each (..., 3, 3) triangle."""
     edges = np.roll(triangles, -1, axis=-2) - triangles
-    areas = squared_lengths(_cross(edges[..., 0, :], edges[..., 1, :]))
+    areas = squared_lengths(cross(edges[..., 0, :], edges[..., 1, :]))
     return np.sqrt(areas / (squared_lengths(edges).max(axis=-1) + 1e-60))
-
-
-def _cross(a: Array, b: Array) -> Array:
-    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....geometry.arrays import Array
+from ....geometry.arrays import Array, cross
 from .hierarchy import Stage
 
 # A prediction mode is a sum of these. INTRA is an I frame, BOTH a B frame, and the others P.
@@ -51,9 +51,11 @@ def axes_of_plane(along: Array, across: Array) -> Array:
     """(F, 3 axes, 3, N) from two (F, 3, N) tangents, which it may alter. The normal is last."""
     along[:, 0] += _NUDGE
     across[:, 1] += _NUDGE
-    normal = _normalised(_cross(along, across))
-    first = _normalised(along + _cross(across, normal))  # the turn that best fits both tangents
-    return np.stack([first, _cross(normal, first), normal], axis=1)
+    normal = _normalised(cross(along, across, axis=1))
+    first = _normalised(
+        along + cross(across, normal, axis=1)
+    )  # the turn that best fits both tangents
+    return np.stack([first, cross(normal, first, axis=1), normal], axis=1)
 
 
 def to_local(axes: Array, vectors: Array) -> Array:
@@ -108,13 +110,6 @@ def _weighted(points: list[Array], weights: Array) -> Array:
     for point, weight in zip(points[1:], weights[1:], strict=True):
         total += point * weight
     return total
-
-
-def _cross(left: Array, right: Array) -> Array:
-    product = np.empty_like(left)
-    for axis, one, two in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        np.subtract(left[:, one] * right[:, two], left[:, two] * right[:, one], product[:, axis])
-    return product
 
 
 def _normalised(vectors: Array) -> Array:
