@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from .._errors import MeshReelError
@@ -28,8 +27,7 @@ _MODULES = (
 @cache
 def codecs() -> dict[str, Codec[Any]]:
     """Every codec, in the order that menus list them."""
-    present = [name for name in _MODULES if find_spec(f".{name}", __package__)]
-    return {name: import_module(f".{name}", __package__).CODEC for name in present}
+    return {name: import_module(f".{name}", __package__).CODEC for name in _MODULES}
 
 
 def codec_named(name: str) -> Codec[Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._progress import Progress, between
 from ...geometry.arrays import squared_lengths
-from ..registry import DEFAULT, codec_named, codecs
+from ..registry import DEFAULT, codec_named
 from .block_encoder import BlockTask, EncodedBlock, Goal, encode_block, stored_size
 
 _SAMPLE_VERTICES, _SAMPLE_POSES = 1024, 33
@@ -21,7 +21,6 @@ _CLOSE = 1.15  # a rival's size on the sample, over the default's, that earns a 
 
 
 def encode_best(task: BlockTask, rivals: tuple[str, ...], progress: Progress) -> EncodedBlock:
-    rivals = tuple(name for name in rivals if name in codecs())
     default = encode_block(_for_codec(task, DEFAULT), between(progress, 0, 0.5))
     if task.positions.size > 2 * 3 * _SAMPLE_VERTICES * _SAMPLE_POSES:
         sample = _sample(task, default)
