@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from .._errors import MeshReelError
+from .._version import VERSION
 from ..formats.atomic import reason
 from . import compare, console, cut, decode, encode, info, join, recover, verify
 
@@ -46,6 +47,7 @@ def build_parser(
         description="Compress mesh animation with a guaranteed error limit.",
         epilog=_EPILOG,
     )
+    parser.add_argument("--version", action="version", version=f"meshreel {VERSION}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in commands:
         subparser = subparsers.add_parser(

@@ -54,3 +54,10 @@ def test_the_wheel_lists_every_package():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     folders = {".".join(("meshreel", *path.parent.relative_to(ROOT).parts)) for path in SOURCES}
     assert set(settings["tool"]["setuptools"]["packages"]) == {"meshreel", *folders}
+
+
+def test_the_command_reports_the_wheels_version():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    command = [sys.executable, "-P", "-m", "meshreel", "--version"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert printed.split() == ["meshreel", settings["project"]["version"]]
