@@ -128,3 +128,12 @@ def test_an_encoder_knows_what_its_decoder_returns(codec, step):
     trial = codec.prepare(clip, codec.options(), "normal")(step)
     decoded = codec.decode(trial.packets, clip.shape).positions
     assert np.allclose(decoded, trial.positions, rtol=0, atol=1e-6 + 1e-4 * step)
+
+
+@every_codec
+def test_a_simulation_that_blew_up_comes_back_exactly(codec):
+    largest = np.finfo(np.float32).max
+    values = np.array([largest, -largest, 0, 1, largest / 3])
+    original = Animation(np.random.default_rng(0).choice(values, (5, 4, 3)), [[0, 1, 2]])
+    decoded = round_trip(original, codec, kg_error=5, segment_frames=2)
+    assert np.array_equal(decoded.positions, original.positions)

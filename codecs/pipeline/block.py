@@ -16,8 +16,6 @@ from ..shared.entropy import EntropyReader
 from ..shared.packing import Packer, Unpacker
 from . import correction, seams
 
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
-
 
 @dataclass(frozen=True)
 class Placement:
@@ -45,15 +43,12 @@ class Placement:
 
     def to_object(self, positions: Array) -> Array:
         """A new, C-ordered float32 array."""
-        with np.errstate(over="ignore"):  # only at the very ends of float32's range
-            placed = np.empty(positions.shape, np.float32)
-            # An axis at a time, because NumPy is slow to interleave positions stored in planes.
-            for axis in range(3):
-                placed[..., axis] = positions[..., axis]
-            placed *= np.float32(self.scale)
-            placed += self._centres(positions)
-        if self.exponent > 100:
-            np.clip(placed, -_FLOAT32_MAX, _FLOAT32_MAX, out=placed)
+        placed = np.empty(positions.shape, np.float32)
+        # An axis at a time, because NumPy is slow to interleave positions stored in planes.
+        for axis in range(3):
+            placed[..., axis] = positions[..., axis]
+        placed *= np.float32(self.scale)
+        placed += self._centres(positions)
         return placed
 
     def _centres(self, positions: Array) -> Array:

@@ -25,6 +25,7 @@ _CHUNK_HEAD, _LEVEL_BYTES = 12, 3  # what the container spends on a packet, besi
 _LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
 _ROUNDING_MARGIN = 5  # float32 spacings: for the same, and for evaluating shape keys
 _SQUARED_ERROR_MARGIN = 4e-4
+_LOOSEST_LIMIT = 1e36  # keeps a correction's step within float32
 
 
 @dataclass(frozen=True)
@@ -232,24 +233,21 @@ class _Attempt:
     @cached_property
     def _limit(self) -> float:
         placement = self.placement
-        reach = np.float32(min(max(map(abs, placement.centre)) + placement.scale, 3e38))
+        reach = np.float32(max(map(abs, placement.centre)) + placement.scale)
         spacing = float(np.spacing(np.nextafter(reach, np.float32(0))))
-        limit = self.task.goal.value
+        limit = min(self.task.goal.value, _LOOSEST_LIMIT)
         return max(limit * (1 - _LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 4)
 
     @cached_property
     def excess(self) -> Array:
-        unit = min(self._limit, 1e30)
-        excess = _squared_errors(self.task, self._pinned[0], unit)
+        excess = _squared_errors(self.task, self._pinned[0], self._limit)
         excess[self.task.repeats == 0] = 0
         return excess
 
     @cached_property
     def _corrections(self) -> correction.Corrections:
-        limit = min(self._limit, 1e30)
-        return correction.find_corrections(
-            self.task.positions, self._pinned[0], self.excess > 1, limit
-        )
+        original, decoded = self.task.positions, self._pinned[0]
+        return correction.find_corrections(original, decoded, self.excess > 1, self._limit)
 
     @cached_property
     def _correction_stream(self) -> bytes:

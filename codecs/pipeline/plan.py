@@ -30,6 +30,7 @@ _BLOCK_VERTICES = 65_536
 _TYPICAL_PER_LIMIT = 0.25  # the RMS error that codecs make under a limit
 # A typical error below this many float32 spacings is met by exact coding.
 _EXACT_BELOW = 4
+_FARTHEST = 1e30  # beyond this, as after a simulation blows up, lossy arithmetic could overflow
 _STILL_SHARE = 0.5  # of a size budget, at most, for still vertices
 
 
@@ -107,9 +108,13 @@ def plan_track(recording: Recording, settings: Settings, progress: Progress) -> 
     if remeshes and recording.channels:
         raise MeshReelError("A remeshed surface cannot carry animated normals or colours")
     finest = _EXACT_BELOW * max(float(np.spacing(np.float32(min(facts.reach, 3e38)))), 1e-37)
+    if remeshes and facts.reach > _FARTHEST:
+        raise MeshReelError(
+            f"{track.name!r} has coordinates of {facts.reach:.3g}, too far to remesh"
+        )
     if target.is_size or remeshes:
         typical = max(typical, finest)
-    elif typical < finest and not codec.exact:
+    if (typical < finest or facts.reach > _FARTHEST) and not codec.exact:
         codec = codec_named("lossless")
         options = codec.options()
     typical = min(typical, max(facts.reach, finest))

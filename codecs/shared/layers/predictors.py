@@ -52,9 +52,8 @@ def axes_of_plane(along: Array, across: Array) -> Array:
     along[:, 0] += _NUDGE
     across[:, 1] += _NUDGE
     normal = _normalised(cross(along, across, axis=1))
-    first = _normalised(
-        along + cross(across, normal, axis=1)
-    )  # the turn that best fits both tangents
+    # The turn that best fits both tangents.
+    first = _normalised(along + cross(across, normal, axis=1))
     return np.stack([first, cross(normal, first, axis=1), normal], axis=1)
 
 
