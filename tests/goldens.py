@@ -6,35 +6,65 @@ writes those of `samples.py` that are missing. It never replaces one, and neithe
 """
 
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import meshreel
+from meshreel.formats.mreel.cut import highest_levels
 from meshreel.formats.mreel.reader import Reel
 from meshreel.geometry.animation import recording_of
 
 FOLDER = Path(__file__).parent / "golden"
-LOWER_LEVELS = {"quality": 1, "detail": 2, "frame_step": 4}
+LOWER_LEVELS = {"quality": 1, "detail": 2, "frame_step": 4}  # in the order of `Levels`
+LAST_BITS = 2e-6  # the most `drift` between machines; a wrong symbol moves far more
+_ANIMATED, _MOST_VALUES = ("positions", "normals", "colours"), 3000
 
 
 def golden_files(pattern="*"):
     return sorted(FOLDER.glob(f"{pattern}.mreel"))
 
 
+@cache  # machines often write the same bytes
 def contents(data):
-    """All that a file decodes to, as arrays by name. A lower level counts where it differs."""
-    arrays = {}
-    for track in range(len(Reel(data).tracks)):
-        whole = meshreel.decode(data, track=track)
-        arrays |= {f"{track} {name}": values for name, values in _arrays(whole).items()}
-        for level, value in LOWER_LEVELS.items():
-            lower = meshreel.decode(data, track=track, **{level: value})
-            step = value if level == "frame_step" else 1
-            if not np.array_equal(lower.positions, whole.positions[::step]):
-                arrays[f"{track} {level} positions"] = lower.positions
-                arrays[f"{track} {level} triangles"] = lower.triangles
+    """All that a file decodes to, as arrays by name, with its lower levels."""
+    arrays, reel = {}, Reel(data)
+    for number, track in enumerate(reel.tracks):
+        whole = meshreel.decode(data, track=number)
+        arrays |= {f"{number} {name}": values for name, values in _arrays(whole).items()}
+        for (name, value), highest in zip(
+            LOWER_LEVELS.items(), highest_levels(reel, track), strict=True
+        ):
+            if highest:
+                lower = meshreel.decode(data, track=number, **{name: value})
+                arrays[f"{number} {name} positions"] = lower.positions
+                arrays[f"{number} {name} triangles"] = lower.triangles
     return arrays
+
+
+def _expected(data):
+    """The contents, with only some frames of a large array, to keep the repository small."""
+    return {
+        name: values[:: -1 - values.size // _MOST_VALUES] if name.endswith(_ANIMATED) else values
+        for name, values in contents(data).items()
+    }
+
+
+def drift(path):
+    """How far a file's lossy values are from its expected ones, in shares of their largest.
+
+    Everything else, lossless positions included, must be equal to the bit.
+    """
+    found, largest = _expected(path.read_bytes()), 0.0
+    with np.load(path.with_suffix(".npz")) as expected:
+        for name, values in expected.items():
+            assert (found[name].dtype, found[name].shape) == (values.dtype, values.shape), name
+            if name.endswith(_ANIMATED) and not path.name.startswith("lossless"):
+                largest = max(largest, np.abs(found[name] - values).max() / np.abs(values).max())
+            else:
+                assert found[name].tobytes() == values.tobytes(), name
+    return largest
 
 
 def _arrays(animation):
@@ -57,13 +87,14 @@ def write_missing(samples, folder=FOLDER):
         if not path.exists():
             data = sample.encode()
             with path.with_suffix(".npz").open("xb") as file:
-                np.savez_compressed(file, **contents(data))
+                np.savez_compressed(file, **_expected(data))
             path.write_bytes(data)
-            print("wrote", path.name)
+            yield path
 
 
 if __name__ == "__main__":
     sys.path.insert(0, str(FOLDER.parent))
     from samples import samples
 
-    write_missing(samples())
+    for written in write_missing(samples()):
+        print("wrote", written.name)

@@ -23,7 +23,7 @@ _AS_IF_LARGE = {
     "pdct": {"clusters": 3},
     "layered": {"layers": 4},
     "famc": {"clusters": 3, "layers": 4},
-    "geometry_video": {"grid": 24},
+    "geometry_video": {"grid": 20},
 }
 
 
@@ -50,31 +50,39 @@ class Sample:
         return file.getvalue()
 
 
-def samples(scale=1):
-    """`scale` multiplies the sides of the meshes, and the frames."""
-    ring = scenes.torus(9 * scale, 6 * scale, 11 * scale)
-    grid = level_grid(8 * scale + 1, 12 * scale)
+def samples():
+    ring = scenes.torus(9, 6, 11)
+    grid = level_grid(9, 12)
     for name, codec in codecs().items():
+        if codec.rivals:  # it has no stream of its own
+            yield Sample(name, "normal", [Animation(scenes.wander(3, 40), [[0, 1, 2]])])
+            continue
         for effort in ("fast", "normal", "best"):
             yield Sample(name, effort, [ring], effort=effort)
-        yield Sample(name, "grid", [grid], segment_frames=4 * scale)
-        yield Sample(name, "channels", [with_channels(scenes.torus(5 * scale, 4, 5 * scale))])
+        yield Sample(name, "grid", [grid], segment_frames=4)
+        yield Sample(name, "channels", [with_channels(scenes.torus(5, 4, 5))])
+        yield Sample(name, "odd", [with_channels(odd_parts())])
+        yield Sample(name, "long", [scenes.flag(20, 64)], target=Target("max_error", 5e-4))
         # Geometry video's switches do nothing unless it remeshes.
         needed = {"remesh": True} if codec.remeshes else {}
         for option, value in _modes(codec):
             yield Sample(name, f"{option}_{value}".lower(), [ring], {**needed, option: value})
     yield from [
         Sample("adaptive", "kg_error", [ring], target=Target("kg_error", 0.2), segment_frames=6),
-        Sample("adaptive", "blocks", [untidy(6 * scale)], segment_frames=3, block_vertices=16),
+        Sample("adaptive", "blocks", [untidy(6)], segment_frames=3, block_vertices=16),
         Sample("adaptive", "tracks", tracks()),
         Sample("adaptive", "dressed", [dressed(14, disorder=20)]),
         Sample("adaptive", "dressed_fast", [dressed(8, disorder=0)], effort="fast"),
+        Sample("adaptive", "copied_corners", [renumbered_strip()]),
         Sample("lossless", "table", [Animation(scenes.wander(2, 2))]),
         Sample("lossless", "rounded", [Animation(ring.positions.round(3), ring.faces)]),
         Sample("pdct", "kept", [ring], {"kept": 30, "seed_bits": 12}),
         Sample("cobra", "vectors", [ring], {"vectors": 4}),
         Sample("famc", "influences_1", [ring], {"influences": 1}),
         Sample("geometry_video", "size", [ring], target=Target("bpvf", 24)),
+        Sample("geometry_video", "levels_1", [ring], {"levels": 1}),
+        Sample("geometry_video", "remesh_odd", [odd_parts()], {"remesh": True}),
+        Sample("geometry_video", "remesh_flat", [level_grid(9, 2)], {"remesh": True}),
     ]
 
 
@@ -108,6 +116,24 @@ def untidy(side):
     positions[:, : 2 * side] = positions[0, : 2 * side]
     twins = np.r_[: side * side, side : 3 * side]
     return Animation(positions[:, twins], cloth.faces, edges=[[0, side * side]])
+
+
+def odd_parts():
+    """A sheet with a fin on one edge, a triangle apart, a twin and a loose point."""
+    sheet = scenes.flag(5, 5)
+    others = sheet.positions[:, [12, 0, 4, 20, 7, 9]] + np.float32(
+        [[0, 0, 1]] * 4 + [[0, 0, 0], [1, 1, 1]]
+    )
+    faces = [*sheet.faces.tolist(), [12, 13, 25], [26, 27, 28], [29, 25, 12]]
+    return Animation(np.concatenate([sheet.positions, others], axis=1), faces)
+
+
+def renumbered_strip():
+    """Faces in a regular order, on vertices in none: most corners repeat a recent one."""
+    strip = scenes.grid_quads(60, 3)
+    return Animation(
+        scenes.wander(180, 1), np.argsort(np.arange(180) ** 3 % 1009, kind="stable")[strip]
+    )
 
 
 def tracks():

@@ -12,6 +12,7 @@ from dressed_mesh import dressed_mesh
 from plain_decoder import read_tracks
 from plain_decoder.coding import Fields, IntegerModel, Stream
 from plain_decoder.mesh import read_mesh
+from samples import renumbered_strip
 
 import meshreel
 from meshreel import Animation
@@ -19,6 +20,7 @@ from meshreel.codecs.pipeline import plan
 from meshreel.codecs.shared import entropy
 from meshreel.formats.mreel.mesh_chunk import pack_mesh
 from meshreel.formats.mreel.reader import Reel
+from meshreel.geometry.animation import recording_of
 
 EFFORTS = ["fast", "normal", "best"]
 
@@ -141,6 +143,13 @@ def assert_both_read_the_same_mesh(mesh, effort="normal"):
 def test_connectivity(effort, disorder):
     mesh = dressed_mesh(22, disorder)
     assert_both_read_the_same_mesh(replace(mesh, attributes=()), effort)
+
+
+def test_corners_that_copy_earlier_ones():
+    mesh = recording_of(renumbered_strip()).track.mesh
+    *_, method, _lag, has_tokens = map(Fields.count, [Fields(pack_mesh(mesh))] * 7)
+    assert (method, has_tokens) == (0, 1)
+    assert_both_read_the_same_mesh(mesh)
 
 
 @pytest.mark.parametrize("disorder", [0, 20])
