@@ -96,7 +96,7 @@ def _read_container(data):
 
 
 def _mesh_seeds():
-    paths = golden_files("adaptive-[bdt]*")
+    paths = golden_files("adaptive-[bcdot]*")
     return [Reel(path.read_bytes()).stored(chunks.MESH, 0) for path in paths]
 
 
@@ -106,7 +106,8 @@ def _read_mesh(data):
 
 @cache
 def _reels(codec):
-    return [Reel(path.read_bytes()) for path in golden_files(f"{codec}-*")]
+    quick = [path for path in golden_files(f"{codec}-*") if "-long-" not in path.name]
+    return [Reel(path.read_bytes()) for path in quick]
 
 
 def _middle_piece(reel):
