@@ -31,7 +31,8 @@ def plot_curves(
 ) -> None:
     """For each measure of error, one picture with a panel for each sequence."""
     columns, rows = min(_COLUMNS, len(sequences)), math.ceil(len(sequences) / _COLUMNS)
-    styles = _styles([method for method in methods if method.lossy])
+    # `auto` would only hide the curve of the codec that it chose.
+    styles = _styles([method for method in methods if method.lossy and method.name != "auto"])
     for measure, label in _MEASURES.items():
         figure = Figure((3.2 * columns + 2.2, 3.1 * rows + 0.4), layout="constrained")
         lines = {}
@@ -72,7 +73,7 @@ def _styles(methods: Sequence[Method]) -> dict[str, dict[str, Any]]:
 def _label(axes: Any, title: str) -> None:
     axes.set_title(title, fontsize="medium")
     axes.grid(color="0.92")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for axis, ticks in ((axes.xaxis, (1, 2, 5)), (axes.yaxis, (1, 2, 3, 5))):
+        axis.set_major_locator(LogLocator(subs=ticks))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
