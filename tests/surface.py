@@ -58,7 +58,9 @@ def options():
 def flags():
     from meshreel.cli import export, main  # not when this runs beside an installed extension
 
-    (commands,) = main.build_parser((export, *main.COMMANDS))._subparsers._group_actions
+    top = main.build_parser((export, *main.COMMANDS))
+    yield from (f"command {flag}" for action in top._actions for flag in action.option_strings)
+    (commands,) = top._subparsers._group_actions
     for name, parser in commands.choices.items():
         needed = [one for one in parser._actions if one.required]
         yield f"command {name} needs {' '.join(one.metavar or one.dest for one in needed)}"

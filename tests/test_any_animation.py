@@ -14,9 +14,8 @@ from meshreel.codecs.options import describe
 from meshreel.codecs.registry import codecs
 
 every_codec = pytest.mark.parametrize("codec", codecs())
-LARGEST = 2.0**99
-any_float = st.floats(-LARGEST, LARGEST, width=32)
-powers = st.sampled_from([0, 0, 0, -1, 1, -3, 3, -6, 6, -20, 20, -40, 27]).map(lambda p: 10.0**p)
+any_float = st.floats(width=32, allow_nan=False, allow_infinity=False)
+powers = st.sampled_from([0, 0, 0, -1, 1, -3, 3, -6, 6, -20, 20, -40, 29, 36]).map(lambda p: 10.0**p)
 
 
 @st.composite
