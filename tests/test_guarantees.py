@@ -137,3 +137,10 @@ def test_a_simulation_that_blew_up_comes_back_exactly(codec):
     original = Animation(np.random.default_rng(0).choice(values, (5, 4, 3)), [[0, 1, 2]])
     decoded = round_trip(original, codec, kg_error=5, segment_frames=2)
     assert np.array_equal(decoded.positions, original.positions)
+
+
+def test_a_segment_that_is_a_speck_still_meets_its_seam():
+    positions = [[[1, 0, 0], [0, 0, 1]], [[0, 0, 0], [1, 0, 0]], [[1, 0, 0], [1, 5e-28, 0]]]
+    original = Animation(0.16 * np.array(positions))
+    decoded = round_trip(original, "adaptive", kg_error=0.1, segment_frames=1)
+    assert kg_error(original, decoded) <= 0.1

@@ -177,10 +177,15 @@ def _verified(task: BlockTask, block: Block) -> EncodedBlock:
 
 
 def _measured(task: BlockTask, block: Block, positions: Array) -> EncodedBlock:
-    unit = block.placement.scale
+    unit = _unit(task, block.placement)
     squares = _squared_errors(task, positions, unit)
     largest = math.sqrt(squares[task.repeats > 0].max()) * unit
     return EncodedBlock(block, largest, _weighted_sum(task, squares) * unit**2)
+
+
+def _unit(task: BlockTask, placement: Placement) -> float:
+    """A distance that errors do not dwarf, even where a seam moves a block that is a speck."""
+    return max(placement.scale, task.seam_grid)
 
 
 def _squared_errors(task: BlockTask, positions: Array, unit: float) -> Array:
@@ -275,7 +280,7 @@ class _Attempt:
 
     @property
     def squared_error(self) -> float:
-        unit = self.placement.scale
+        unit = _unit(self.task, self.placement)
         return _weighted_sum(self.task, _squared_errors(self.task, self._pinned[0], unit)) * unit**2
 
     def result(self) -> EncodedBlock:
