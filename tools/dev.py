@@ -30,7 +30,8 @@ _BLENDERS = {
     "5.0": ("3.11", ["bpy==5.0.*", "numpy==1.26.*"]),
     "newest": ("3.13", ["bpy>=5.1,<6"]),
 }
-_TEST_TOOLS = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6", "pip"]
+# Hypothesis is pinned because each version draws other examples from the same seed.
+_TEST_TOOLS = ["pytest>=8", "pytest-xdist>=3", "hypothesis==6.177.1", "pip"]
 _CHECKERS = [
     "ruff==0.17.*",
     "mypy==2.5.*",
