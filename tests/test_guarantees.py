@@ -140,7 +140,8 @@ def test_a_simulation_that_blew_up_comes_back_exactly(codec):
 
 
 def test_a_segment_that_is_a_speck_still_meets_its_seam():
-    positions = [[[1, 0, 0], [0, 0, 1]], [[0, 0, 0], [1, 0, 0]], [[1, 0, 0], [1, 5e-28, 0]]]
-    original = Animation(0.16 * np.array(positions))
+    first = [[1, 0, 0], [0, 0, 0], [0, 0, 1], [1, 0, 0]]
+    second = [[0, 0, 1], [1, 0, 0], [0, -1e-19, 1], [1, 3.5e-27, 0]]
+    original = Animation(0.16 * np.stack([first, second], axis=1))
     decoded = round_trip(original, "adaptive", kg_error=0.1, segment_frames=1)
     assert kg_error(original, decoded) <= 0.1
