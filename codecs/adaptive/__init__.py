@@ -26,9 +26,10 @@ from .stream import Content, Tools, read_content, write_content
 _TOOLS: dict[Effort, Tools] = {
     "fast": Tools(neighbours=4, layer_growth=100, band_growth=0, contexts=False),
     "normal": Tools(neighbours=12, layer_growth=35, band_growth=50, contexts=True),
-    "best": Tools(neighbours=18, layer_growth=15, band_growth=25, contexts=True),
+    "best": Tools(neighbours=14, layer_growth=22, band_growth=35, contexts=True),
 }
-_FAINTEST = 0.05  # variance, in squared steps, of a component that is worth its basis vector
+# The variance, in squared steps, of a component that is worth its basis vector and its time.
+_FAINTEST: dict[Effort, float] = {"fast": 0.25, "normal": 0.05, "best": 0.05}
 _BASIS_STEP = 0.18  # × step × V ** 0.24: finer wastes bits, coarser leaks motion out of the basis
 _SINGLE_PRECISION = 2.0**-11  # from this step up, float32's rounding is far below the error
 
@@ -47,7 +48,7 @@ def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
         step = float(np.float32(max(step, finest)))
 
         # 1. Basis: the components that stand out of the quantiser's noise.
-        kept = variances > _FAINTEST * step**2
+        kept = variances > _FAINTEST[effort] * step**2
         rows = np.zeros((1 + max(GUIDE_COMPONENTS, int(kept.sum())), 3 * frames))
         rows[0], rows[1 : 1 + kept.sum()] = mean, directions[kept] * np.sqrt(variances[kept, None])
         basis_step = float(np.float32(_BASIS_STEP * step * vertices ** (0.24 - 0.5)))

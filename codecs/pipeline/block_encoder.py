@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import MeshReelError
 from ..._progress import Progress, silent
-from ...geometry.arrays import Array, squared_lengths
+from ...geometry.arrays import Array
 from ..protocol import Clip, Codec, Effort, EmbeddedTrial, Packet, Shape, Trial
 from ..registry import codec_named
 from ..shared.entropy import EntropyWriter
@@ -192,7 +192,8 @@ def _squared_errors(task: BlockTask, positions: Array, unit: float) -> Array:
     """(P, V) float32, in a unit that keeps the squares in range."""
     errors = positions - task.positions
     errors *= np.float32(1 / unit)
-    squares = squared_lengths(errors)
+    errors *= errors
+    squares = (errors.reshape(-1, 3) @ np.ones(3, np.float32)).reshape(errors.shape[:2])
     squares[:, task.copies == 0] = 0
     return squares
 
