@@ -15,7 +15,7 @@ from ..._limits import MAX_SEGMENT_SAMPLES
 from ...geometry.arrays import Array, first_occurrences
 
 # Long segments compress better; these bound the memory and the wait for a seek.
-_SAMPLES = 16_000_000  # vertices × poses in a segment
+_SAMPLES = 24_000_000  # vertices × poses in a segment
 _WHOLE_MESH_SAMPLES = 8_000_000  # the same for a codec that cannot work in vertex blocks
 _LONGEST, _SHORTEST, _WHOLE_MESH_SHORTEST = 512, 64, 16
 _GROUP = 16  # codecs with a temporal hierarchy like lengths that are multiples of this
