@@ -15,6 +15,7 @@ from pathlib import Path
 
 from .._errors import MeshReelError
 from .._progress import between
+from .._units import size_text
 from ..codecs.pipeline.settings import Settings
 from ..codecs.registry import codec_named, codecs
 from ..formats.atomic import atomic_write
@@ -23,7 +24,7 @@ from ..formats.text import plain
 from ..formats.views import merged
 from ..geometry.track import Recording
 from . import console, plot
-from .console import counted, size_text
+from .console import counted
 from .encoding_flags import add_effort_flag, add_target_flags, identifier, target_from
 from .inputs import add_input_flags, load_inputs
 from .trials import Result, try_codec

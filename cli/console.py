@@ -70,15 +70,6 @@ def progress_bar(label: str) -> Iterator[Progress]:
         yield advance
 
 
-def size_text(size: float) -> str:
-    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if size >= 0.9995 * scale:
-            return (
-                f"{size / scale:.3g} {unit}" if size < 999 * scale else f"{size / scale:.0f} {unit}"
-            )
-    return f"{size:.0f} bytes"
-
-
 def counted(count: int, one: str, many: str = "") -> str:
     return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
 

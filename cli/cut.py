@@ -6,11 +6,11 @@ from __future__ import annotations
 
 import argparse
 
+from .._units import size_text
 from ..formats.atomic import atomic_write
 from ..formats.mreel.cut import cut_reel
 from ..formats.mreel.reader import Reel
 from . import console, values
-from .console import size_text
 from .inputs import check_output
 from .level_flags import add_level_flags, levels_from
 

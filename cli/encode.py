@@ -6,10 +6,11 @@ from __future__ import annotations
 
 import argparse
 
+from .._units import size_text
 from ..formats.atomic import atomic_write
 from ..formats.mreel.writer import Report, write_reel
 from . import console
-from .console import counted, size_text
+from .console import counted
 from .encoding_flags import add_encoding_flags, settings_from
 from .inputs import add_input_flags, check_output, load_inputs
 from .workers import add_worker_flags, workers_from

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from .._units import size_text
 from ..formats.mreel.cut import stored_levels
 from ..formats.mreel.playback import FRAME_STEPS, play
 from ..formats.mreel.reader import Reel, StoredTrack
 from . import console
-from .console import counted, size_text
+from .console import counted
 
 SUMMARY = "describe a .mreel file"
 

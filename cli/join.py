@@ -10,6 +10,7 @@ import glob
 from pathlib import Path
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..formats.atomic import atomic_write
 from ..formats.mreel.join import join_reels
 from ..formats.mreel.reader import Reel
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
             size = join_reels(file, reels, progress)
     first, last = _span(reels)
     console.say(
-        f"{args.output}: {console.size_text(size)}, frames {first:.10g} to {last:.10g} from "
+        f"{args.output}: {size_text(size)}, frames {first:.10g} to {last:.10g} from "
         f"{console.counted(len(parts), 'part')}"
     )
 

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from typing import Any, BinaryIO
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..formats.text import plain
-from .console import size_text
 from .trials import Result
 
 SUFFIXES = (".png", ".svg", ".pdf")

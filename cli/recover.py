@@ -6,6 +6,7 @@ from __future__ import annotations
 
 import argparse
 
+from .._units import size_text
 from ..formats.atomic import atomic_write
 from ..formats.mreel.inspection import inspected, write_sound_part
 from . import console
@@ -30,4 +31,4 @@ def run(args: argparse.Namespace) -> None:
         size = write_sound_part(file, found)
     print_losses(found)
     frames = console.counted(found.sound_frames, "frame")
-    console.say(f"{args.output}: {console.size_text(size)}, {frames}")
+    console.say(f"{args.output}: {size_text(size)}, {frames}")

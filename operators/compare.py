@@ -10,6 +10,7 @@ from bpy.props import BoolProperty, StringProperty
 from mathutils import Vector
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..codecs.registry import codecs
 from ..geometry.arrays import Array
 from ..scene import comparison, encoding, heat_map
@@ -17,7 +18,7 @@ from ..scene.exporting import active_object, deliver
 from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH
 from ..scene.sampling import Shot, frame_range, go_to
-from ..scene.wording import length_text, size_text
+from ..scene.wording import length_text
 from ..scene.work import Steps
 from .export import SUFFIX, with_suffix
 from .job import Job, Watch, is_idle, redraw

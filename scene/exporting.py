@@ -11,12 +11,13 @@ from typing import Any
 import bpy
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..codecs.pipeline.settings import Settings
 from ..formats.atomic import atomic_write
 from ..formats.mreel.writer import Report, save_reel
 from . import stream
 from .sampling import Shot, has_geometry, sample
-from .wording import length_text, ratio_text, size_text
+from .wording import length_text, ratio_text
 from .work import Status, Steps, workshop
 
 _COPY_BYTES = 1 << 24  # between two looks at Esc

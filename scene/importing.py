@@ -13,6 +13,7 @@ import bpy
 import numpy as np
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..formats.mreel.playback import FRAME_STEPS
 from ..formats.mreel.reader import Reel
 from ..formats.text import plain
@@ -29,7 +30,6 @@ from .paths import stored_path
 from .placement import placement_of
 from .sampling import scene_rate
 from .unpacking import Mode, Order, Source, Unpacked, unpack
-from .wording import size_text
 from .work import Status, Steps, Workshop, workshop
 
 _TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_")

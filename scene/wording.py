@@ -1,16 +1,13 @@
-"""Sizes, lengths and counts as an artist reads them."""
+"""Lengths, ratios and counts as an artist reads them."""
 
 from __future__ import annotations
 
 import bpy
 
+from .._units import in_units
+
 _METRIC = ((1000.0, "km"), (1.0, "m"), (1e-3, "mm"), (1e-6, "µm"))
 _IMPERIAL = ((0.3048, "ft"), (0.0254, "in"), (0.0254e-3, "thou"))
-_BYTES = ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1.0, "bytes"))
-
-
-def size_text(size: float) -> str:
-    return _in_units(size, _BYTES, digits=3)
 
 
 def length_text(length: float, scene: bpy.types.Scene) -> str:
@@ -22,7 +19,7 @@ def length_text(length: float, scene: bpy.types.Scene) -> str:
     metres = length * settings.scale_length
     if units is _METRIC and 1e-5 <= metres < 1e-3:  # 0.4 mm reads better than 400 µm
         return f"{metres * 1000:.2g} mm"
-    return _in_units(metres, units, digits=2)
+    return in_units(metres, units, digits=2)
 
 
 def ratio_text(raw_bytes: int, file_bytes: int) -> str:
@@ -34,11 +31,3 @@ def ratio_text(raw_bytes: int, file_bytes: int) -> str:
 
 def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _in_units(value: float, units: tuple[tuple[float, str], ...], digits: int) -> str:
-    unit, name = next((one for one in units if value >= 0.9995 * one[0]), units[-1])
-    amount = value / unit
-    return (
-        f"{amount:,.0f} {name}" if amount >= 10 ** (digits - 1) else f"{amount:.{digits}g} {name}"
-    )

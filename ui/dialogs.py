@@ -10,6 +10,7 @@ from typing import Any
 import bpy
 
 from .._errors import MeshReelError
+from .._units import size_text
 from ..codecs.options import describe
 from ..codecs.registry import codecs
 from ..formats.mreel.reader import Reel
@@ -19,7 +20,7 @@ from ..operators.import_ import ImportReel
 from ..scene import encoding
 from ..scene.evaluation import render_differences
 from ..scene.importing import shape_key_bytes
-from ..scene.wording import count_text, size_text
+from ..scene.wording import count_text
 
 _CHARACTER_WIDTH, _MARGIN = 6.2, 50  # pixels at an interface scale of 1
 

@@ -12,9 +12,10 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
+from .._units import size_text
 from ..operators.compare import chosen_result
 from ..scene import heat_map, stream
-from ..scene.wording import length_text, size_text
+from ..scene.wording import length_text
 
 _WHITE, _GREY, _ORANGE, _RED = (
     (1, 1, 1, 1),

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 
+from .._units import size_text
 from ..codecs.options import describe
 from ..codecs.registry import codecs
 from ..operators import compare
@@ -14,7 +15,7 @@ from ..operators.export import ExportAgain, ExportReel, last_path
 from ..operators.import_ import ImportReel
 from ..scene import encoding, heat_map, stream
 from ..scene.paths import full_path
-from ..scene.wording import length_text, size_text
+from ..scene.wording import length_text
 from .dialogs import draw_quality, draw_range, paragraph, section, split
 
 
