@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import pytest
 import scenes
 
 import meshreel
@@ -33,3 +34,17 @@ def test_the_example_codec_gets_the_guarantee(monkeypatch):
     cloth = scenes.flag()
     data = meshreel.encode(cloth, "delta", max_error=0.001, options={"order": 2})
     assert 0.0009 < scenes.max_error(cloth, meshreel.decode(data)) <= 0.001
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`|^    .*?$", "", page.read_text("utf-8"), flags=re.S | re.M)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), f"{path} is missing"
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor} is missing"
