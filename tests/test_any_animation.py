@@ -15,7 +15,9 @@ from meshreel.codecs.registry import codecs
 
 every_codec = pytest.mark.parametrize("codec", codecs())
 any_float = st.floats(width=32, allow_nan=False, allow_infinity=False)
-powers = st.sampled_from([0, 0, 0, -1, 1, -3, 3, -6, 6, -20, 20, -40, 29, 36]).map(lambda p: 10.0**p)
+powers = st.sampled_from([0, 0, 0, -1, 1, -3, 3, -6, 6, -20, 20, -40, 29, 36]).map(
+    lambda p: 10.0**p
+)
 
 
 @st.composite
