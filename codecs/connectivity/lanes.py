@@ -21,7 +21,7 @@ from ..shared.entropy import EntropyReader, EntropyWriter, IntegerModel, SymbolM
 LONGEST_LANE = 4096
 _MOST_CORNERS_PER_BYTE = 256  # bounds the work that a few bytes can ask of a reader
 # Steps per square root of the corner count, and the fewest. Long lanes are smaller and slower.
-_STEPS = {"fast": (0.19, 48), "normal": (0.48, 96), "best": (2.4, 384)}
+_STEPS = {"fast": (0.19, 48), "normal": (0.48, 96), "best": (0.96, 192)}
 
 _SLOTS = 3  # open edges kept for each vertex and direction
 _RECENT = 6  # corners back that a corner may repeat
