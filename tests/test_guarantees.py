@@ -145,3 +145,11 @@ def test_a_segment_that_is_a_speck_still_meets_its_seam():
     original = Animation(0.16 * np.stack([first, second], axis=1))
     decoded = round_trip(original, "adaptive", kg_error=0.1, segment_frames=1)
     assert kg_error(original, decoded) <= 0.1
+
+
+def test_a_hold_stays_still_when_a_zero_changes_its_sign():
+    cloth = scenes.flag(5, 8)
+    positions = cloth.positions[[0, 1, 2, 3, 3, 4, 5, 6, 7]]
+    positions[3:5, 0, 0] = 0.0, -0.0
+    decoded = round_trip(Animation(positions, cloth.faces), "adaptive", max_error=0.01).positions
+    assert np.array_equal(decoded[3], decoded[4])

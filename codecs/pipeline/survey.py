@@ -22,7 +22,7 @@ class Survey:
 
 
 def survey(recording: Recording, bitwise: bool, progress: Progress) -> Survey:
-    """Refuses NaN and infinity. `bitwise` tells -0.0 from 0.0 when comparing vertices."""
+    """Refuses NaN and infinity. `bitwise` tells -0.0 from 0.0 in comparisons."""
     track, positions = recording.track, recording.positions
     frames, vertices, _ = positions.shape
     first = positions[:1][0]
@@ -39,9 +39,10 @@ def survey(recording: Recording, bitwise: bool, progress: Progress) -> Survey:
             twins = _split_twins(twins, batch[-1:], bitwise)
         twins = _split_twins(twins, batch, bitwise)
         low, high = np.minimum(low, batch.min(axis=0)), np.maximum(high, batch.max(axis=0))
+        compared = [_bits(values, bitwise) for values in (batch, *channels.values())]
         for frame in range(start, stop):
             digest = hashlib.sha256()
-            for values in (batch, *channels.values()):
+            for values in compared:
                 digest.update(np.ascontiguousarray(values[frame - start]).data)
             poses[frame] = seen.setdefault(digest.digest(), frame)
         progress(stop / frames)
@@ -59,8 +60,7 @@ def _split_twins(twins: Array, batch: Array, bitwise: bool) -> Array:
     """Part the vertices that were together so far, but are not in this (frames, V, 3) batch."""
 
     def bits(vertices: Array) -> Array:
-        paths = batch.take(vertices, axis=1)
-        return (paths if bitwise else paths + np.float32(0)).view(np.int32)  # -0.0 + 0 is 0.0
+        return _bits(batch.take(vertices, axis=1), bitwise)
 
     followers = np.flatnonzero(twins != np.arange(len(twins)))
     parted = followers[(bits(followers) != bits(twins[followers])).any(axis=(0, 2))]
@@ -72,3 +72,7 @@ def _split_twins(twins: Array, batch: Array, bitwise: bool) -> Array:
     twins = twins.copy()
     twins[parted] = parted[leaders][groups]
     return twins
+
+
+def _bits(values: Array, bitwise: bool) -> Array:
+    return (values if bitwise else values + np.float32(0)).view(np.int32)  # -0.0 + 0 is 0.0
