@@ -98,7 +98,14 @@ def test_the_error_limit_holds(codec, original, share, data):
 @search(6)
 @given(animations(), st.sampled_from([0.1, 5, 1e-3, 1e-7, 200]), st.data())
 def test_a_kg_target_is_met(codec, original, percent, data):
-    file = meshreel.encode(original, codec, kg_error=percent, **data.draw(settings(codec)))
+    chosen = data.draw(settings(codec))
+    try:
+        file = meshreel.encode(original, codec, kg_error=percent, **chosen)
+    except meshreel.MeshReelError as error:
+        if "With these options" not in str(error):
+            raise
+        # An option such as a number of vectors may cap the precision. The advice must then work.
+        file = meshreel.encode(original, codec, kg_error=percent, **chosen | {"options": {}})
     decoded, truth = meshreel.decode(file), original.positions.astype(float)
     assert_no_new_artifacts(original, decoded)
     spread = np.linalg.norm(truth - truth.mean(axis=1, keepdims=True))

@@ -165,15 +165,16 @@ def _encode_exactly(task: BlockTask, codec: Codec[Any]) -> EncodedBlock:
 def _verified(task: BlockTask, block: Block) -> EncodedBlock:
     """Measure a block from its bytes. A codec that misses the goal gives way to exact coding."""
     result = _measured(task, block, decode_block(block, task.shape).positions)
-    if task.goal.kind == "squared_error" and result.squared_error > task.goal.value:
-        if task.options != type(task.options)():
-            raise MeshReelError(
-                f"With these options the {task.codec} codec cannot reach this KG error; allow "
-                "more, or leave the options automatic"
-            )
-        exact = codec_named("lossless")
-        return _encode_exactly(replace(task, options=exact.options()), exact)
-    return result
+    if task.goal.kind != "squared_error" or result.squared_error <= task.goal.value:
+        return result
+    automatic = replace(task, options=type(task.options)())
+    if task.options != automatic.options and encode_block(automatic).block.codec == task.codec:
+        raise MeshReelError(
+            f"With these options the {task.codec} codec cannot reach this KG error; allow more, "
+            "or leave the options automatic"
+        )
+    exact = codec_named("lossless")
+    return _encode_exactly(replace(task, options=exact.options()), exact)
 
 
 def _measured(task: BlockTask, block: Block, positions: Array) -> EncodedBlock:
