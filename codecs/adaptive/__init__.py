@@ -26,7 +26,7 @@ from .stream import Content, Tools, read_content, write_content
 _TOOLS: dict[Effort, Tools] = {
     "fast": Tools(neighbours=4, layer_growth=100, band_growth=0, contexts=False),
     "normal": Tools(neighbours=12, layer_growth=35, band_growth=50, contexts=True),
-    "best": Tools(neighbours=13, layer_growth=26, band_growth=40, contexts=True),
+    "best": Tools(neighbours=14, layer_growth=22, band_growth=35, contexts=True),
 }
 # The variance, in squared steps, of a component that is worth its basis vector and its time.
 _FAINTEST: dict[Effort, float] = {"fast": 0.25, "normal": 0.05, "best": 0.05}
