@@ -113,6 +113,13 @@ def _processes(jobs: int) -> Iterator[Workers]:
 
 class _Pool(ProcessPoolExecutor):
     def submit(self, *call: Any, **keywords: Any) -> Future[Any]:
+        future = self._submit_shielded(*call, **keywords)
+        # Blocks are given up by ending the workers. Before Python 3.12, the pool's own thread
+        # dies if it then meets a cancelled future.
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+    def _submit_shielded(self, *call: Any, **keywords: Any) -> Future[Any]:
         """This is where workers start. They inherit the mask, and so miss an early Ctrl-C."""
         if sys.platform == "win32":
             return super().submit(*call, **keywords)

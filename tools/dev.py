@@ -31,7 +31,7 @@ _BLENDERS = {
     "newest": ("3.13", ["bpy>=5.1,<6"]),
 }
 # Hypothesis is pinned because each version draws other examples from the same seed.
-_TEST_TOOLS = ["pytest>=8", "pytest-xdist>=3", "hypothesis==6.177.1", "pip"]
+_TEST_TOOLS = ["pytest>=9", "pytest-xdist>=3", "hypothesis==6.177.1", "pip"]
 _CHECKERS = [
     "ruff==0.17.*",
     "mypy==2.5.*",
