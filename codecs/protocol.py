@@ -186,3 +186,6 @@ class Codec(Generic[OptionsT]):
     channels: ChannelCoder | None = None
     # Codecs to try beside the default on each block. No block then names this codec itself.
     rivals: tuple[str, ...] = ()
+
+    def will_remesh(self, options: OptionsT) -> bool:
+        return self.remeshes is not None and self.remeshes(options)

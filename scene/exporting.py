@@ -52,7 +52,7 @@ def export(
         report = yield from shop.run("Compressing", save_reel, written, recordings, settings)
         yield from deliver(written, path)
     codec, options = settings.resolve()
-    if codec.remeshes and codec.remeshes(options):
+    if codec.will_remesh(options):
         warnings.append("The file holds a remeshed surface, with no guarantee on its error")
     return Exported(report, warnings, shot.as_rendered)
 

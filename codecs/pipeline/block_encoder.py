@@ -93,7 +93,7 @@ def encode_block(task: BlockTask, progress: Progress = silent) -> EncodedBlock:
         return _Attempt(task, codec, placement, encoder(step))
 
     found = _search(task, codec, placement, attempt)
-    if codec.remeshes and codec.remeshes(task.options):
+    if codec.will_remesh(task.options):
         if task.goal.kind == "squared_error" and found.squared_error > task.goal.value:
             raise MeshReelError(
                 "The remeshed surface cannot reach this KG error; allow more, or use a finer grid"
@@ -113,7 +113,7 @@ def _search(
     goal, effort = task.goal, task.effort
     if goal.kind == "limit":
         step = codec.step_per_limit * goal.value / placement.scale
-        if codec.remeshes and codec.remeshes(task.options):
+        if codec.will_remesh(task.options):
             return attempt(rate_control.usable_step(step))  # no corrections to balance
         return rate_control.cheapest_under_limit(attempt, step, effort)
 
@@ -262,8 +262,7 @@ class _Attempt:
 
     @property
     def _corrects(self) -> bool:
-        remeshes = self.codec.remeshes and self.codec.remeshes(self.task.options)
-        return self.task.goal.kind == "limit" and not remeshes
+        return self.task.goal.kind == "limit" and not self.codec.will_remesh(self.task.options)
 
     @property
     def correction_size(self) -> int:

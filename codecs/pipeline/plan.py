@@ -104,7 +104,7 @@ def plan_track(recording: Recording, settings: Settings, progress: Progress) -> 
     total_spread = sum(spread(track.to_world(batch, start)) for start, batch in batches)
 
     goal, typical, limit = _object_goal(recording, target, facts, total_spread)
-    remeshes = bool(codec.remeshes and codec.remeshes(options))
+    remeshes = codec.will_remesh(options)
     if remeshes and recording.channels:
         raise MeshReelError("A remeshed surface cannot carry animated normals or colours")
     finest = _EXACT_BELOW * max(float(np.spacing(np.float32(min(facts.reach, 3e38)))), 1e-37)
