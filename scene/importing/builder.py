@@ -20,16 +20,18 @@ from ...geometry.transforms import has_shear
 from ...jobs.steps import Status, Steps
 from ...jobs.unpacking import Unpacked
 from ...jobs.workspace import Workspace
+from .. import motion
 from ..delivery import deliver
 from ..exporting.shot import scene_rate
 from ..keyframes import Animator, remove_curves, takeover_times
 from ..meshes import carriers
 from ..meshes.attributes import positions_of
+from ..meshes.texture_space import pin_generated
 from ..object_settings import apply_settings
 from ..playback import stream
 from ..wording import names_text
-from . import attribute_nodes, frame_meshes, mesh_cache, motion, sequence_cache, shape_keys
-from .objects import REST_MODIFIER, Objects, key_texture_space, pin_generated
+from . import attribute_nodes, frame_meshes, mesh_cache, sequence_cache, shape_keys
+from .objects import REST_MODIFIER, Objects, key_texture_space
 from .planning import SEQUENCES, Step
 from .request import Imported, Request, key_time_per_frame
 

@@ -17,15 +17,14 @@ from ...geometry.track import Frame
 from ...jobs.unpacking import Unpacked
 from ..keyframes import Animator, takeover_times
 from ..meshes.attributes import set_positions
-from ..meshes.building import add_elements, add_vertex_groups, fill_mesh
+from ..meshes.building import add_vertex_groups, fill_mesh
 from ..meshes.carriers import carried
 from ..meshes.frames import CAN_FILL_CURVES, show_frame
 from ..meshes.materials import materials_for
+from ..meshes.texture_space import pin_generated, set_texture_space
 from .planning import SEQUENCES, Method
 
-_REST_SUFFIX = " Rest"
 REST_MODIFIER = "MeshReel Rest Pose"
-_REST_HOLDER = "meshreel_rest"  # a custom property of the mesh
 
 
 class Objects:
@@ -57,7 +56,7 @@ class Objects:
         else:
             self._fill_mesh(obj, one, method)
         if not is_curves:
-            _set_texture_space(data, mesh)
+            set_texture_space(data, mesh)
         if key:
             self._shared[key] = data
         return obj
@@ -98,17 +97,6 @@ def moves_vertices(one: Unpacked, method: Method) -> bool:
     return method in ("STREAM", "COMPACT_KEYS") or (has_normals and method != "RIGID")
 
 
-def pin_generated(data: Any, rest: Array, mesh: Mesh) -> None:
-    """Take Generated coordinates from the (V, 3) `rest`, and not from the mesh's own vertices."""
-    twin = bpy.data.meshes.new(data.name + _REST_SUFFIX)
-    add_elements(twin, Mesh(len(rest)), rest, None)
-    _set_texture_space(twin, mesh)
-    # Blender counts this use only until the .blend is reopened, and would then drop the twin.
-    data.texco_mesh = twin
-    twin.user_clear()
-    data[_REST_HOLDER] = twin
-
-
 def key_texture_space(data: Any, recording: AnyRecording, times: Array, animator: Animator) -> None:
     """Fit it to each frame of a cache. By itself, Blender would fit it to the empty mesh."""
     centres, sizes = np.zeros((len(times), 3)), np.ones((len(times), 3))
@@ -120,14 +108,3 @@ def key_texture_space(data: Any, recording: AnyRecording, times: Array, animator
     starts, held = takeover_times(times, recording.track.jumps), np.ones(len(times), bool)
     animator.key(data, "texspace_location", starts, centres, held)
     animator.key(data, "texspace_size", starts, np.where(sizes > 0, sizes, 1), held)
-
-
-def _set_texture_space(data: Any, mesh: Mesh) -> None:
-    if mesh.notes.get(conventions.GENERATED) == conventions.IN_FITTED_BOX:
-        return
-    try:
-        centre, size = np.array(mesh.notes[conventions.TEXTURE_SPACE].split(), float).reshape(2, 3)
-    except (KeyError, ValueError):  # Blender then fits one to the mesh
-        return
-    data.use_auto_texspace = False
-    data.texspace_location, data.texspace_size = centre, size

@@ -20,12 +20,12 @@ from ...geometry.conventions import GENERATED, REST_POSITION
 from ...geometry.track import Frame, Track
 from ...reel.playback.clip import Clip
 from ...reel.playback.samples import Sample
-from ..importing import motion
-from ..importing.objects import pin_generated
+from .. import motion
 from ..keyframes import Animator, remove_curves
 from ..meshes import frames
 from ..meshes.building import add_vertex_groups, fill_mesh
 from ..meshes.carriers import carried
+from ..meshes.texture_space import pin_generated
 from . import retiming, stream
 
 # Blender's own tools add these to a mesh, so they are not work that a user would miss.

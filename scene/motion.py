@@ -7,10 +7,10 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...geometry.arrays import Array
-from ...geometry.track import Track
-from ...geometry.transforms import decompose
-from ..keyframes import Animator, curves_of
+from ..geometry.arrays import Array
+from ..geometry.track import Track
+from ..geometry.transforms import decompose
+from .keyframes import Animator, curves_of
 
 TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_", "matrix_parent_inverse")
 VISIBILITY_PATHS = ("hide_viewport", "hide_render")  # in the order of `Track.hidden`
