@@ -19,7 +19,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.track import Recording
 from ..reel.array_store import ArrayStore
 from . import merging, views
-from .protocol import Destination, Format, Holds, Omissions, Source
+from .protocol import Destination, Format, Holds, Input, Omissions
 from .registry import format_of, suffix_of, suffixes
 from .sequences.numbering import find_sequence
 from .spool import spooled
@@ -46,7 +46,7 @@ def load(
     format_ = format_of(paths[0])
     if format_ is None or format_.read is None:
         raise MeshReelError(f"Cannot read {os.fspath(paths[0])}: {_why_unreadable(paths[0])}")
-    source = Source(paths, frames, fps, progress, notify, store or ArrayStore())
+    source = Input(paths, frames, fps, progress, notify, store or ArrayStore())
     recordings = format_.read(source)
     if left_out := str(source.omissions):
         notify(f"left out of {os.fspath(paths[0])}: {left_out}")

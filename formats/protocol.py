@@ -56,7 +56,7 @@ class Omissions:
 
 
 @dataclass(frozen=True)
-class Source:
+class Input:
     """What to read. Only a format with `numbered_files` is given several `paths`."""
 
     paths: Sequence[FilePath]
@@ -96,7 +96,7 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     holds: Holds
-    read: Callable[[Source], list[AnyRecording]] | None = None
+    read: Callable[[Input], list[AnyRecording]] | None = None
     write: Callable[[Destination, Sequence[AnyRecording]], None] | None = None
     read_mesh: Callable[[FilePath, int], Mesh] | None = None
     numbered_files: bool = False  # one file for each frame

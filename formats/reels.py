@@ -14,7 +14,7 @@ from ..geometry.mesh import Mesh
 from ..reel.array_store import ArrayStore
 from ..reel.playback.random_access import play_any
 from ..reel.reader import Reel, StoredTrack
-from .protocol import Format, Holds, Source
+from .protocol import Format, Holds, Input
 from .spool import spooled
 from .views import FrameRange, within
 
@@ -40,7 +40,7 @@ def unpacked(
     return recordings
 
 
-def _read(source: Source) -> list[AnyRecording]:
+def _read(source: Input) -> list[AnyRecording]:
     with Reel(source.path) as reel:
         return unpacked(reel, reel.tracks, source.frames, FULL, source.store, source.progress)
 

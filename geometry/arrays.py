@@ -1,6 +1,7 @@
 """Array types, and the index arithmetic that vectorised mesh code keeps needing."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -65,3 +66,12 @@ def cross(left: Array, right: Array, axis: int = -1) -> Array:
     for own, one, two in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         np.subtract(a[one] * b[two], a[two] * b[one], result[own])
     return product
+
+
+def digest(arrays: Iterable[Array]) -> bytes:
+    """Equal for equal arrays, and otherwise not."""
+    state = hashlib.sha256()
+    for values in arrays:
+        state.update(b"%d:" % values.nbytes)
+        state.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return state.digest()

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from .._atomic import FilePath, atomic_write
 from .._errors import MeshReelError
 from .._limits import MAX_FILE_FRAMES, within_limit
-from .._progress import Progress, between, silent
+from .._progress import Progress, between, shares_of, silent
 from ..geometry.changing import AnyRecording, ChangingRecording
 from .encoding.workers import Workers
 from .planning.instances import Demands, radius_of, shapes_of
@@ -20,7 +20,7 @@ from .planning.settings import Settings, Target
 from .report import Report, TrackReport
 from .writing.changing_track import aimed, write_changing_header, write_changing_track
 from .writing.fixed_track import claim, overhead, write_fixed_header, write_fixed_track
-from .writing.output import Output, shares_of
+from .writing.output import Output
 
 __all__ = ["Report", "TrackReport", "Workers", "save_reel", "write_reel"]
 

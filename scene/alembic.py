@@ -21,7 +21,7 @@ from .._errors import MeshReelError
 from .._progress import between
 from ..formats.exchange import alembic, usd
 from ..formats.exchange.libraries import atomic_path
-from ..formats.protocol import Destination, Source
+from ..formats.protocol import Destination, Input
 from ..formats.reading import DEFAULT_FPS, reading
 from ..formats.views import indices_within
 from ..geometry.changing import AnyRecording
@@ -48,7 +48,7 @@ class _OneStore(Workspace):
         return self._only
 
 
-def _read(source: Source) -> list[AnyRecording]:
+def _read(source: Input) -> list[AnyRecording]:
     with reading(source.path):
         alembic.check_signature(source.path)
         fps = source.fps or _noted_rate(source.path)

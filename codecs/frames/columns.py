@@ -90,7 +90,7 @@ POSITIONS = Column("", "point", "", "f4", 3)
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ColumnValues:
     """An encoder's input for one column, which is still exact.
 
     `values` has None for a frame that lacks it. `radius` is how far a value may be moved before
@@ -109,7 +109,7 @@ class Source:
 
 def gather_sources(
     frames: Sequence[Frame], limit: float, attribute_limits: Mapping[str, float]
-) -> tuple[list[Source], list[tuple[int, ...]]]:
+) -> tuple[list[ColumnValues], list[tuple[int, ...]]]:
     """The positions and then every attribute; and for each frame, which of them it has."""
     positions = [np.ascontiguousarray(frame.positions, np.float32) for frame in frames]
     places: dict[tuple[Column, int], int] = {}
@@ -125,10 +125,10 @@ def gather_sources(
             tables[place][index] = frame.mesh.attributes[number].values
             own.append(place + 1)
         held.append(tuple(own))
-    sources = [Source(POSITIONS, positions, _usable_radius(POSITIONS, positions, limit))]
+    sources = [ColumnValues(POSITIONS, positions, _usable_radius(POSITIONS, positions, limit))]
     for (column, _), values in zip(places, tables, strict=True):
         radius = _usable_radius(column, values, attribute_limits.get(column.name, 0.0))
-        sources.append(Source(column, values, radius))
+        sources.append(ColumnValues(column, values, radius))
     return sources, held
 
 

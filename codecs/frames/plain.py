@@ -13,12 +13,12 @@ from ...geometry.mesh import Attribute
 from ...geometry.track import Frame
 from ..entropy.folding import fold, unfold
 from ..entropy.packing import Packer, Unpacker
-from .columns import Source
+from .columns import ColumnValues
 from .header import PLAIN, Header, Outline
 
 
 def encode(
-    frames: Sequence[Frame], sources: Sequence[Source], outlines: Sequence[Outline]
+    frames: Sequence[Frame], sources: Sequence[ColumnValues], outlines: Sequence[Outline]
 ) -> list[bytes]:
     columns = [source.column.within(source.radius) for source in sources]
     packets = [Header(PLAIN, columns, outlines).pack()]

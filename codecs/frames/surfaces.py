@@ -13,7 +13,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.track import Frame
 from ..entropy.packing import Packer
 from ..protocol import Effort
-from .columns import POSITIONS, Source
+from .columns import POSITIONS, ColumnValues
 from .header import SURFACES, Header, Outline
 from .lattices import choose_lattice
 
@@ -23,7 +23,7 @@ _TRAINED = {"fast": 4_000, "normal": 16_000, "best": 100_000}
 
 def encode(
     frames: Sequence[Frame],
-    sources: Sequence[Source],
+    sources: Sequence[ColumnValues],
     outlines: Sequence[Outline],
     keep_order: bool,
     effort: Effort,

@@ -15,7 +15,7 @@ from ...geometry.mesh import Domain, Mesh
 from ...geometry.track import Frame
 from ..entropy.packing import Packer
 from ..protocol import Effort
-from .columns import Column, Source
+from .columns import Column, ColumnValues
 from .header import TRAJECTORIES, Header, Outline
 
 # The keys in a step. Predictions are as fine as a key. It is odd, so that a step has a middle.
@@ -32,7 +32,10 @@ UNLINKED = -1
 
 
 def encode(
-    frames: Sequence[Frame], sources: Sequence[Source], outlines: Sequence[Outline], effort: Effort
+    frames: Sequence[Frame],
+    sources: Sequence[ColumnValues],
+    outlines: Sequence[Outline],
+    effort: Effort,
 ) -> list[bytes]:
     columns = [one.column.within(one.radius / _QUANTUM) for one in sources]
     keys = [_all_keys(*pair, outlines) for pair in zip(columns, sources, strict=True)]
@@ -46,7 +49,7 @@ def encode(
     return core.encode_trajectories(header.pack(), len(frames), links, keys, *search)
 
 
-def _all_keys(column: Column, source: Source, outlines: Sequence[Outline]) -> Array:
+def _all_keys(column: Column, source: ColumnValues, outlines: Sequence[Outline]) -> Array:
     """The keys of all frames end to end, with zeros where a frame lacks the column."""
     parts = [
         np.zeros((outline.size(column.domain), column.lanes), np.int32)

@@ -16,7 +16,7 @@ from . import stream, wavelets
 from .atlas import some_frames
 from .decoder import gain, pixel_bands, vertex_frames
 from .sampling import Sampling, to_vertices
-from .speck import Source
+from .speck import Coefficients
 from .stream import CoefficientLayer, SideInformation
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class VideoEncoder:
         )
         self._probed = some_frames(len(groups), _PROBED_GROUPS).tolist()
         round_trip = self.reading @ sampling.to_pixels
-        self._video = Source(
+        self._video = Coefficients(
             stream.video_tree(self.atlas, clip.shape.frames),
             self._transform(sampling.to_pixels, round_trip),
             published,
@@ -70,7 +70,8 @@ class VideoEncoder:
         if self._residuals is None or self._residuals.step != video.step:
             left = self._residual_subbands(self._video, self._bands, video.step)
             self._residuals = CoefficientLayer(
-                Source(stream.residual_tree(self.clip.shape), left, self.published), video.step
+                Coefficients(stream.residual_tree(self.clip.shape), left, self.published),
+                video.step,
             )
         return VideoTrial(self, [video, CoefficientLayer(self._residuals.source, step)])
 
@@ -87,7 +88,7 @@ class VideoEncoder:
             wavelets.forward_in_space(self.atlas, group)
         return coefficients
 
-    def _residual_subbands(self, video: Source, bands: Array, step: float) -> Array:
+    def _residual_subbands(self, video: Coefficients, bands: Array, step: float) -> Array:
         """What the video at this step leaves of the vertices' temporal subbands."""
         quantised, left = video.quantised(step), bands.copy()
         for number, group in enumerate(left):

@@ -44,7 +44,7 @@ class Significant:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Coefficients:
     """What only the encoder knows: the (groups, points, slices × 3) float32 coefficients."""
 
     tree: SetTree
@@ -111,7 +111,7 @@ class Speck:
         groups: int,
         step: float,
         planes: int,
-        source: Source | None = None,
+        source: Coefficients | None = None,
         biases: Array | None = None,
     ) -> None:
         self._tree, self._step, self._source, self._biases = tree, step, source, biases

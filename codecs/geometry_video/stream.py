@@ -25,7 +25,7 @@ from .atlas import LARGEST_GRID, MOST_LEVELS, SMALLEST_SIDE, Atlas
 from .embedded import Reader, Writer
 from .sampling import SUBPIXELS
 from .set_tree import SetTree, build_tree
-from .speck import MOST_PLANES, Significant, Source, Speck
+from .speck import MOST_PLANES, Coefficients, Significant, Speck
 from .wavelets import groups_of, slices_for
 
 MOST_PIXELS = 4 * LARGEST_GRID**2  # room for the small charts that must exceed their share
@@ -49,7 +49,7 @@ class SideInformation:
 class CoefficientLayer(NamedTuple):
     """Coefficients, and the threshold of their last plane."""
 
-    source: Source
+    source: Coefficients
     step: float
 
 

@@ -13,7 +13,7 @@ from ...geometry.arrays import Array, Frames
 from ...geometry.changing import AnyRecording
 from ...geometry.mesh import Mesh
 from ...geometry.track import Recording, Track
-from ..protocol import Destination, Format, Holds, Source
+from ..protocol import Destination, Format, Holds, Input
 from ..reading import check_counts
 from ..text import Notify
 from ..views import evenly_spaced, is_evenly_spaced, within
@@ -24,7 +24,7 @@ def point_cache_format(
     read_cache: Callable[[FilePath, Notify], Recording],
     write_cache: Callable[[FilePath, Recording, Progress], None],
 ) -> Format:
-    def read(source: Source) -> list[AnyRecording]:
+    def read(source: Input) -> list[AnyRecording]:
         return [within(read_cache(source.path, source.notify), source.frames)]
 
     def write(destination: Destination, recordings: Sequence[AnyRecording]) -> None:

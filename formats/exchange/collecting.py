@@ -11,15 +11,14 @@ import numpy as np
 
 from ..._errors import MeshReelError
 from ..._limits import MAX_FRAMES, within_limit
-from ..._progress import Progress
+from ..._progress import Progress, shares_of
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.conventions import NORMALS
 from ...geometry.mesh import Mesh
 from ...geometry.track import Frame, Recording, Track, check_finite
 from ...reel.recorder import Recorder
-from ...reel.writing.output import shares_of
-from ..protocol import Source
+from ..protocol import Input
 from ..reading import in_frame
 from ..shading import with_steady_shading
 from ..text import Notify, listed
@@ -53,7 +52,7 @@ class SceneObject:
     shapes: Sequence[SceneObject] = ()  # of instances
 
 
-def timeline(times: Sequence[Array], source: Source) -> Array:
+def timeline(times: Sequence[Array], source: Input) -> Array:
     """The rising frame numbers among some lists of them that the user has asked for."""
     numbers = np.concatenate(times)
     if not np.isfinite(numbers).all():
@@ -66,7 +65,7 @@ def timeline(times: Sequence[Array], source: Source) -> Array:
     return numbers[kept.start : kept.stop]
 
 
-def warning_once(source: Source) -> Notify:
+def warning_once(source: Input) -> Notify:
     given = set()
 
     def warn(message: str) -> None:
@@ -82,7 +81,7 @@ def collect(
     fps: Fraction,
     numbers: Array,
     metres_per_unit: float | None,
-    source: Source,
+    source: Input,
 ) -> list[AnyRecording]:
     """A track for each object that ever has a vertex, and for each shape. Their names differ."""
     shapes = list(dict.fromkeys(shape for one in objects for shape in one.shapes))
@@ -134,7 +133,7 @@ def unique_names(names: Sequence[str], numbered: str = "{}.{:03}") -> list[str]:
     return list(taken)
 
 
-def _recorded(content: Content, track: Track, source: Source, progress: Progress) -> AnyRecording:
+def _recorded(content: Content, track: Track, source: Input, progress: Progress) -> AnyRecording:
     recorder, make, numbers = (
         Recorder(source.store),
         content.start(content.notes),

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...geometry.arrays import Array
+from ...geometry.arrays import Array, digest
 from ...geometry.changing import AnyRecording
 from ...geometry.track import Recording, Track
-from ...reel.planning.survey import digest
 from .collecting import unique_names
 from .sample import CONSTANT, ORIGIN, PATH, REST_MATERIAL, SHAPE
 

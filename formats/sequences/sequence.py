@@ -20,7 +20,7 @@ from ...geometry.track import Frame, Track, check_finite
 from ...reel.recorder import Recorder
 from ..attributes import with_attributes
 from ..merging import as_mesh
-from ..protocol import Destination, Format, Holds, Source
+from ..protocol import Destination, Format, Holds, Input
 from ..reading import DEFAULT_FPS, reading
 from ..shading import with_steady_shading
 from ..text import Notify, ignore
@@ -47,13 +47,13 @@ def sequence_format(
             content = parse(Path(path).read_bytes(), ignore)
             return with_attributes(content.mesh(), *content.attributes)
 
-    def read(source: Source) -> list[AnyRecording]:
+    def read(source: Input) -> list[AnyRecording]:
         return [_read(parse, _chosen_files(source, suffix), source)]
 
     return Format(name, (suffix,), holds, read, partial(_write, writer), read_mesh, True)
 
 
-def _chosen_files(source: Source, suffix: str) -> dict[int, Path]:
+def _chosen_files(source: Input, suffix: str) -> dict[int, Path]:
     paths = source.paths
     files = sequence_of(paths) if len(paths) > 1 else find_sequence(source.path, [suffix])
     numbers = list(files)
@@ -63,7 +63,7 @@ def _chosen_files(source: Source, suffix: str) -> dict[int, Path]:
     return {numbers[index]: files[numbers[index]] for index in kept}
 
 
-def _read(parse: Parser, files: Mapping[int, Path], source: Source) -> AnyRecording:
+def _read(parse: Parser, files: Mapping[int, Path], source: Input) -> AnyRecording:
     """The files are given by rising frame number."""
     first, numbers = next(iter(files.values())), np.array(list(files))
     recorder, has_elements, empty = Recorder(source.store), False, []

@@ -16,14 +16,13 @@ import numpy as np
 from ..._errors import MeshReelError
 from ..._limits import MAX_CORNERS, MAX_FRAMES, MAX_SEGMENT_POSES, MAX_VERTICES, within_limit
 from ..._progress import Progress
-from ...geometry.arrays import Array, first_occurrences, squared_lengths
+from ...geometry.arrays import Array, digest, first_occurrences, squared_lengths
 from ...geometry.changing import ChangingRecording, RunWatcher
 from ...geometry.metrics import spread
 from ...geometry.track import Frame, Recording, check_finite
 from .attribute_limits import AttributeRanges
 from .instances import Demands, Shares, instance_size, share_out
 from .settings import Settings
-from .survey import digest
 from .visual_limit import visual_limit
 
 # The fewest distinct frames for which a run is smaller. Points are predicted over time anyway.

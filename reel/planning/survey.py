@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._progress import Progress
-from ...geometry.arrays import Array, first_occurrences, frame_batches
+from ...geometry.arrays import Array, digest, first_occurrences, frame_batches
 from ...geometry.conventions import INSTANCE_SCALE
 from ...geometry.track import AnimatedAttribute, Recording, check_finite
 from .attribute_limits import AttributeRanges
@@ -70,15 +68,6 @@ def survey(recording: Recording, bitwise: bool, progress: Progress) -> Survey:
         reach=float(max(-low.min(), high.max())),
         travel=float(max((high - origin).max(), (origin - low).max())),
     )
-
-
-def digest(arrays: Iterable[Array]) -> bytes:
-    """Equal for equal arrays, and otherwise not."""
-    state = hashlib.sha256()
-    for values in arrays:
-        state.update(b"%d:" % values.nbytes)
-        state.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
-    return state.digest()
 
 
 def _attribute_poses(attribute: AnimatedAttribute, ranges: AttributeRanges) -> Array:

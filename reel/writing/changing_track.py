@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 
-from ..._progress import Progress, between, silent
+from ..._progress import Progress, between, shares_of, silent
 from ...codecs import frames as frames_codec
 from ...codecs.protocol import Effort
 from ...geometry.arrays import Array
@@ -28,7 +28,7 @@ from ..planning.settings import Target
 from ..recorder import Recorder
 from ..report import TrackReport
 from .fixed_track import write_run
-from .output import Output, Tally, shares_of
+from .output import Output, Tally
 
 _READING_SHARE = 0.1  # of a run's progress: reading its frames again, and planning
 _START = 2.0**-8  # the search's own step for the plan's limit, midway in the range that it allows

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ..._progress import Progress
+from ..._progress import Progress, shares_of
 from ...geometry.metrics import kg_percent
 from ..blocks.attributes import AttributeType, encode_attribute
 from ..blocks.motion import encode_motion
@@ -20,7 +20,7 @@ from ..encoding.patch_job import run_job
 from ..encoding.workers import Call, run_in_order
 from ..planning.plan import Plan
 from ..report import TrackReport
-from .output import Output, Tally, shares_of
+from .output import Output, Tally
 
 # The most that headers and index entries take, which a size target has to leave room for.
 _CHUNK_OVERHEAD, _SEGMENT_OVERHEAD, _BLOCK_OVERHEAD, _ATTRIBUTE_OVERHEAD = 32, 42, 32, 24

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ..._progress import Progress, between
 from ...codecs.protocol import Effort
+from ...geometry.arrays import digest
 from ...geometry.mesh import Mesh
 from ..blocks.layout import Layout, encode_layout
 from ..container import chunks
 from ..container.mesh_chunk import pack_mesh
 from ..encoding.workers import Workers
-from ..planning.survey import digest
 
 
 class Output(chunks.ChunkWriter):
@@ -53,11 +51,3 @@ class Tally:
     def add_errors(self, max_error: float, squared_error: float) -> None:
         self.max_error = max(self.max_error, max_error)
         self.squared_error += squared_error
-
-
-def shares_of(progress: Progress, weights: Sequence[float]) -> Iterator[Progress]:
-    """A callback for each of several steps that take time in proportion to `weights`."""
-    done, total = 0.0, sum(weights) or 1
-    for weight in weights:
-        yield between(progress, done / total, (done + weight) / total)
-        done += weight

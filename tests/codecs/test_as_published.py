@@ -14,7 +14,7 @@ from meshreel.codecs.cobra.steps import BasisSteps
 from meshreel.codecs.famc.references import References
 from meshreel.codecs.geometry_video import flatten, weights
 from meshreel.codecs.geometry_video.parametrise import parametrise
-from meshreel.codecs.geometry_video.speck import Source
+from meshreel.codecs.geometry_video.speck import Coefficients
 from meshreel.codecs.geometry_video.stream import residual_tree
 from meshreel.codecs.layers import base_layer, patches, predictors
 from meshreel.codecs.layers.hierarchy import decompose
@@ -217,7 +217,7 @@ def test_famc_still_plays_at_a_lower_rate_from_fewer_bytes():
 def test_each_bit_plane_of_a_geometry_video_has_its_own_bias():
     values = np.random.default_rng(0).laplace(0, 1, (1, 5000, 3)).astype(np.float32)
     tree = residual_tree(Shape(1, 5000, np.zeros((0, 3), np.int64)))
-    biases = Source(tree, values, published=True).biases(0.25) / 256
+    biases = Coefficients(tree, values, published=True).biases(0.25) / 256
     # The mean of an exponential within an interval of width t is 1 / t - 1 / (e^t - 1) of it.
     widths = 0.25 * 2.0 ** np.arange(4)
     assert biases[:4] == pytest.approx(1 / widths - 1 / np.expm1(widths), abs=0.015)

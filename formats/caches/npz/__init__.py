@@ -8,7 +8,7 @@ from ...._atomic import FilePath
 from ...._progress import Progress, silent
 from ....geometry.changing import AnyRecording
 from ....geometry.track import Recording
-from ...protocol import Destination, Format, Holds, Source
+from ...protocol import Destination, Format, Holds, Input
 from ...views import within
 from . import changing, fixed
 from .archive import opened, write_archive
@@ -24,7 +24,7 @@ def write_npz(path: FilePath, recording: AnyRecording, progress: Progress = sile
     write_archive(path, {**arrays, **track_arrays(recording.track)}, progress)
 
 
-def _read(source: Source) -> list[AnyRecording]:
+def _read(source: Input) -> list[AnyRecording]:
     with opened(source.path) as archive:
         is_changing = "vertex_counts" in archive.members and len(archive.shape("positions")) != 3
         recording = (changing.read if is_changing else fixed.read)(archive, source)

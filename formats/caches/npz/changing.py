@@ -17,7 +17,7 @@ from ....geometry.track import Frame, check_finite
 from ....reel.array_store import ArrayStore, Stored
 from ....reel.recorder import Recorder
 from ...attributes import UV_MAP, as_float32, uv_maps
-from ...protocol import Source
+from ...protocol import Input
 from ...reading import check_counts, in_frame
 from .archive import Archive, Arrays, Pieces, Rows, as_indices
 from .members import Key, array_name, attribute_arrays, attribute_values, read_track, row_shape
@@ -32,7 +32,7 @@ _ELEMENTS: dict[str, tuple[str, tuple[int, ...]]] = {
 }
 
 
-def read(archive: Archive, source: Source) -> AnyRecording:
+def read(archive: Archive, source: Input) -> AnyRecording:
     counts = {name: _counts(archive, name) for name in _ELEMENTS if name in archive.members}
     frames = len(counts["positions"])
     for name, one in counts.items():

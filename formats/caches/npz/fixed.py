@@ -17,7 +17,7 @@ from ....geometry.mesh import Attribute, Mesh
 from ....geometry.track import CHANNELS, AnimatedAttribute, Recording
 from ....reel.array_store import ArrayStore, StoredFrames
 from ...attributes import UV_MAP, uv_map, uv_maps, with_attributes
-from ...protocol import Source
+from ...protocol import Input
 from .archive import Archive, Arrays, Pieces, opened
 from .members import (
     Key,
@@ -30,7 +30,7 @@ from .members import (
 )
 
 
-def read(archive: Archive, source: Source) -> Recording:
+def read(archive: Archive, source: Input) -> Recording:
     """The frames stay on disk: in the file itself or, if it is compressed, in a spool."""
     positions = archive.frames("positions", 3, source.progress)
     frames, vertices, _ = positions.shape

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...._atomic import FilePath
 from ...._errors import MeshReelError
 from ....geometry.changing import AnyRecording
-from ...protocol import Destination, Format, Holds, Source
+from ...protocol import Destination, Format, Holds, Input
 from ...reading import reading
 from ..libraries import EXTRA, require
 
@@ -30,7 +30,7 @@ def check_signature(path: FilePath) -> None:
         raise MeshReelError("it is unfinished; the export that wrote it failed or is still running")
 
 
-def _read(source: Source) -> list[AnyRecording]:
+def _read(source: Input) -> list[AnyRecording]:
     with reading(source.path):
         check_signature(source.path)
         require("alembic3d", "Alembic")

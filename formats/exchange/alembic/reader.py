@@ -17,7 +17,7 @@ from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording
 from ....geometry.mesh import GeometryType
 from ....geometry.track import Frame, frame_rate
-from ...protocol import Source
+from ...protocol import Input
 from ...reading import DEFAULT_FPS, USUAL_RATES
 from ..collecting import Content, SceneObject, collect, timeline, warning_once
 from ..frames import FrameMaker
@@ -46,7 +46,7 @@ _HIDDEN = 0
 _MAPPED_BYTES = 32_000_000
 
 
-def read_archive(source: Source) -> list[AnyRecording]:
+def read_archive(source: Input) -> list[AnyRecording]:
     try:
         archive = Abc.IArchive(os.fspath(source.path))
         if not archive.valid():
@@ -132,7 +132,7 @@ class _Shapes:
     The library maps the file into memory, where all that was read stays until it is closed.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         self._source, self._bytes_read = source, 0
         self._archive: Any = None
         self._latest: tuple[str, Shape] | None = None
@@ -156,7 +156,7 @@ class _Shapes:
 
 
 class _Walk:
-    def __init__(self, source: Source, times: Array) -> None:
+    def __init__(self, source: Input, times: Array) -> None:
         self._omissions, self._warn, self._times = source.omissions, warning_once(source), times
         self._contents: dict[object, Content] = {}
         self._shapes = _Shapes(source)

@@ -12,10 +12,10 @@ import numpy as np
 from alembic3d import Abc, AbcCoreAbstract, AbcGeom
 
 from ...._errors import MeshReelError
+from ...._progress import shares_of
 from ...._version import VERSION
 from ....geometry.changing import AnyRecording
 from ....geometry.track import Track
-from ....reel.writing.output import shares_of
 from ...protocol import Destination
 from ...views import is_evenly_spaced
 from ..collecting import unique_names

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...._atomic import atomic_write
-from ...._progress import Progress, between
+from ...._progress import Progress, between, shares_of
 from ...._units import in_units
 from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording, RunWatcher
@@ -18,7 +18,6 @@ from ....geometry.track import Recording, Track
 from ....geometry.transforms import decompose, has_shear
 from ....reel.array_store import ArrayStore
 from ....reel.recorder import Recorder
-from ....reel.writing.output import shares_of
 from ...protocol import Destination
 from ...spool import spooled
 from ...views import in_world_space

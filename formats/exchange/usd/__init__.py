@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 
 from ....geometry.changing import AnyRecording
-from ...protocol import Destination, Format, Holds, Source
+from ...protocol import Destination, Format, Holds, Input
 from ...reading import reading
 from ..libraries import EXTRA, require
 
@@ -18,7 +18,7 @@ def _prepare() -> None:
     os.environ.setdefault("TF_ENV_SETTING_ALERTS_ENABLED", "0")
 
 
-def _read(source: Source) -> list[AnyRecording]:
+def _read(source: Input) -> list[AnyRecording]:
     with reading(source.path):
         _prepare()
         from .reader import read_stage

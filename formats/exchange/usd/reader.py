@@ -22,7 +22,7 @@ from ....geometry.joining import join_frames, moved
 from ....geometry.mesh import Attribute, GeometryType, Mesh
 from ....geometry.track import Frame, frame_rate
 from ...instances import instance_values, realized
-from ...protocol import Source
+from ...protocol import Input
 from ..collecting import Content, SceneObject, collect, timeline, warning_once
 from ..frames import FrameMaker
 from ..sample import ORIGIN, PATH, SHAPE, TIME_CODES, UP_AXIS
@@ -36,7 +36,7 @@ _MOST_WARNINGS = 5
 _Make = Callable[[int], Frame]
 
 
-def read_stage(source: Source) -> list[AnyRecording]:
+def read_stage(source: Input) -> list[AnyRecording]:
     if not Path(source.path).stat().st_size:
         raise MeshReelError("it is empty")
     diagnostics, warn = UsdUtils.CoalescingDiagnosticDelegate(), warning_once(source)
@@ -60,7 +60,7 @@ def cause_of(error: Exception) -> str:
         return "a name is not text"
 
 
-def _read(stage: Any, source: Source) -> list[AnyRecording]:
+def _read(stage: Any, source: Input) -> list[AnyRecording]:
     root = stage.GetRootLayer()
     codes_per_second = stage.GetTimeCodesPerSecond()
     fps = frame_rate(stage.GetFramesPerSecond() if root.HasFramesPerSecond() else codes_per_second)
@@ -151,7 +151,7 @@ def _is_left_out(prim: Any) -> str | None:
 
 
 class _Walk:
-    def __init__(self, source: Source, times: Array) -> None:
+    def __init__(self, source: Input, times: Array) -> None:
         self._omissions, self._warn, self._times = source.omissions, warning_once(source), times
         self._materials = Materials(source.omissions)
         self._contents: dict[object, Content] = {}

@@ -10,12 +10,12 @@ import numpy as np
 from pxr import Gf, Sdf, Tf
 
 from ...._errors import MeshReelError
+from ...._progress import shares_of
 from ...._version import VERSION
 from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording
 from ....geometry.mesh import Look
 from ....geometry.track import Track
-from ....reel.writing.output import shares_of
 from ...protocol import Destination
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
