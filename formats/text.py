@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Callable, Sequence
 
 # Tells the user of something that is not a failure, such as a gap in a sequence.
@@ -12,6 +13,9 @@ _WIDE_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
+# Control characters, line breaks, what reverses the rest of a line, and halves of a character.
+# `str.isprintable` would also refuse the spaces and joiners of many scripts, and new emoji.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def ignore(message: str) -> None:
@@ -20,7 +24,7 @@ def ignore(message: str) -> None:
 
 def plain(text: str) -> str:
     """The text on one line, with control characters escaped so that a terminal ignores them."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def listed(words: Sequence[str], conjunction: str = "and", most: int = 20) -> str:

@@ -19,6 +19,7 @@ from .._errors import MeshReelError, require_intact
 from ..reel.blocks.block import codec_of
 from ..reel.container.chunks import FIRST_CHUNK
 from ..reel.reader import Reel
+from .image_files import media_type, without_exif
 from .text import listed, plain
 
 VIEWER = Path(__file__).parent.parent / "web" / "dist" / "viewer.html"
@@ -73,12 +74,10 @@ def writing_page(file: BinaryIO, source: Path, presentation: Presentation) -> It
             if image.path == path
         ]
         file.write(f'\n<img data-uses="{html.escape(json.dumps(uses))}" '.encode())
-        file.write(f'src="data:{_image_type(path)};base64,'.encode())
-        file.writelines(_base64_pieces(path))
-        file.write(b'">')
+        file.writelines([b'src="', _image_address(path), b'">'])
         yield 0.0
-    for count, piece in enumerate(_base64_pieces(source), 1):
-        file.write(b'\n<script type="text/plain">' + piece + b"</script>")
+    for count, piece in enumerate(_pieces(source), 1):
+        file.write(b'\n<script type="text/plain">' + base64.b64encode(piece) + b"</script>")
         yield min(count * _PIECE_BYTES / size, 1.0)
     file.write(b"</div>" + after)
 
@@ -117,25 +116,17 @@ def materials_of(reel: Reel) -> dict[str, bool]:
     return found
 
 
-def media_type(head: bytes) -> str | None:
-    """From a file's first 12 bytes, if it is an image that every browser reads."""
-    if head.startswith(b"\x89PNG\r\n\x1a\n"):
-        return "image/png"
-    if head.startswith(b"\xff\xd8\xff"):
-        return "image/jpeg"
-    return "image/webp" if head[:4] + head[8:12] == b"RIFFWEBP" else None
+def _image_address(path: Path) -> bytes:
+    data = b"".join(_pieces(path))
+    if not (kind := media_type(data)):
+        raise MeshReelError(f"{path} is not a PNG, JPEG or WebP image; save it as one of these")
+    return f"data:{kind};base64,".encode() + base64.b64encode(without_exif(data))
 
 
-def _image_type(path: Path) -> str:
-    if found := media_type(base64.b64decode(next(_base64_pieces(path), b"")[:16])):
-        return found
-    raise MeshReelError(f"{path} is not a PNG, JPEG or WebP image; save it as one of these")
-
-
-def _base64_pieces(path: Path) -> Iterator[bytes]:
+def _pieces(path: Path) -> Iterator[bytes]:
     try:
         with path.open("rb") as file:
             while piece := file.read(_PIECE_BYTES):
-                yield base64.b64encode(piece)
+                yield piece
     except OSError as error:
         raise MeshReelError(f"Cannot read {path}: {reason(error)}") from None

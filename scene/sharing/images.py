@@ -11,7 +11,8 @@ import numpy as np
 from mathutils import Matrix
 
 from ..._errors import MeshReelError
-from ...formats.web_page import BaseImage, Wrapping, media_type
+from ...formats.image_files import media_type
+from ...formats.web_page import BaseImage, Wrapping
 from ...jobs.steps import Status, Steps
 from ...jobs.workspace import Workspace
 from ..exporting.evaluation import nodes_in

@@ -1,6 +1,7 @@
 """`meshreel share`. tests/web/test_viewer.py opens its pages in a browser."""
 
 import base64
+import io
 import re
 import shlex
 import tracemalloc
@@ -10,6 +11,7 @@ import changing
 import pytest
 import scenes
 from command import damage_segment, fails, files_here, reel_of, succeeds
+from PIL import Image
 
 from meshreel.formats import web_page
 
@@ -28,6 +30,25 @@ def test_page_holds_the_file_byte_for_byte(monkeypatch):
     pieces = re.findall('"text/plain">(.*?)<', Path("out.html").read_text("utf-8"))
     assert len(pieces) > 2
     assert b"".join(map(base64.b64decode, pieces)) == Path("in.mreel").read_bytes()
+
+
+def test_a_title_is_as_typed_in_any_script():
+    family, england = "\U0001f469\u200d\U0001f467", "\U0001f3f4\U000e0067\U000e0062\U000e007f"
+    title = f"布\u3000旗 12\xa0cm\u202f! می\u200cرود\u200f {family} {england} \U0001fae9"
+    succeeds("share", "in.mreel", "out.html", "--title", f"{title}\n\u202e")
+    assert f"<title>{title}\\n\\u202e</title>" in Path("out.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["photo.jpg", "photo.png", "photo.webp"])
+def test_an_image_keeps_its_pixels_and_loses_the_turn_that_blender_ignores(name):
+    exif, orientation = Image.Exif(), 0x0112
+    exif[orientation] = 6
+    Image.radial_gradient("L").crop((0, 0, 24, 16)).convert("RGB").save(name, exif=exif)
+    succeeds("share", "in.mreel", "out.html", "--image", f"Silk={name}")
+    (text,) = re.findall('base64,(.*?)"', Path("out.html").read_text("utf-8"))
+    with Image.open(name) as given, Image.open(io.BytesIO(base64.b64decode(text))) as sent:
+        assert (given.getexif()[orientation], dict(sent.getexif())) == (6, {})
+        assert (sent.size, sent.tobytes()) == (given.size, given.tobytes())
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path):
