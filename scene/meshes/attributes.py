@@ -1,4 +1,9 @@
-"""Bulk access to the arrays of Blender's meshes and curves."""
+"""Bulk access to the arrays of Blender's meshes and curves.
+
+`foreach_get` and `foreach_set` do that, but they write nothing to linked data, and for a few types
+they convert item by item, hundreds of times slower than a frame can afford. Only there is
+Blender's memory used directly, once it proves to be of a known type and of the right size.
+"""
 
 from __future__ import annotations
 
@@ -34,8 +39,6 @@ KINDS = {
     "QUATERNION": Kind("value", 4, np.float32),
     "FLOAT4X4": Kind("value", 16, np.float32),
 }
-# The types that lie in Blender's memory otherwise than `foreach_get` gives them.
-_NARROW = {"INT8": np.int8, "INT16_2D": np.int16, "BYTE_COLOR": np.uint8}
 DOMAINS: dict[str, Domain] = {
     "POINT": "point",
     "EDGE": "edge",
@@ -47,45 +50,73 @@ DOMAINS: dict[str, Domain] = {
 # Blender versions keep these two in different ways, so they do not go the way of the rest.
 CUSTOM_NORMALS, SEAMS = "custom_normal", "uv_seam"
 
+# How the items of each of Blender's types lie in memory: their field, its type and its components.
+_LAYOUTS: dict[str, tuple[str, type[np.generic], int]] = {
+    "BoolAttributeValue": ("value", np.bool_, 1),
+    "ByteIntAttributeValue": ("value", np.int8, 1),
+    "IntAttributeValue": ("value", np.int32, 1),
+    "Short2AttributeValue": ("value", np.int16, 2),
+    "Int2AttributeValue": ("value", np.int32, 2),
+    "FloatAttributeValue": ("value", np.float32, 1),
+    "Float2AttributeValue": ("vector", np.float32, 2),
+    "FloatVectorAttributeValue": ("vector", np.float32, 3),
+    "FloatColorAttributeValue": ("color", np.float32, 4),
+    "ByteColorAttributeValue": ("color_srgb", np.uint8, 4),
+    "QuaternionAttributeValue": ("value", np.float32, 4),
+    "Float4x4AttributeValue": ("value", np.float32, 16),
+    "MeshPolygon": ("loop_start", np.int32, 1),
+    "ShapeKeyPoint": ("co", np.float32, 3),
+}
+_CONVERTED = {"ByteIntAttributeValue", "Short2AttributeValue", "ByteColorAttributeValue"}
+_CONVERTED |= {"MeshPolygon"} | ({"BoolAttributeValue"} if bpy.app.version < (4, 5) else set())
+_BYTE_COLOR = "color_srgb"  # Blender gives these bytes as 0 to 1
+
 
 def fetch(items: Any, field: str, components: int, dtype: type[np.generic]) -> Array:
-    """(items, components): one field of every item in a Blender collection."""
-    values = np.empty(len(items) * components, dtype)
-    items.foreach_get(field, values)
-    return values.reshape(-1, components)
+    """(items, components). Byte colors are bytes, whatever the `dtype`."""
+    if (memory := _memory_of(items, field, to_write=False)) is not None:
+        return memory.astype(np.uint8 if field == _BYTE_COLOR else dtype)
+    values = np.empty((len(items), components), dtype)
+    items.foreach_get(field, values.reshape(-1))
+    return np.rint(255 * values).astype(np.uint8) if field == _BYTE_COLOR else values
 
 
 def store(items: Any, field: str, values: Array, dtype: type[np.generic]) -> None:
-    # With any other type than its own, Blender converts value by value.
+    """The reverse of `fetch`. `dtype` is Blender's own, since it would convert any other slowly."""
+    if (memory := _memory_of(items, field, to_write=True)) is not None:
+        memory[:] = values.reshape(memory.shape)
+        return
+    values = values / np.float32(255) if field == _BYTE_COLOR else values
     items.foreach_set(field, np.ascontiguousarray(values, dtype).reshape(-1))
 
 
-def copy_into(items: Any, values: Array) -> bool:
-    """Overwrite the memory of a collection whose items are laid out as the rows of `values`.
-
-    This is faster than `foreach_set`, which also writes nothing to linked data. Returns False,
-    and writes nothing, unless the items prove to be as many and as far apart as the rows.
-    """
-    count = len(items)
-    if count != len(values) or not count:
-        return count == len(values)
-    values, first = np.ascontiguousarray(values), items[0].as_pointer()
-    if items[count - 1].as_pointer() - first != (count - 1) * (values.nbytes // count):
-        return False
-    ctypes.memmove(first, values.ctypes.data, values.nbytes)
-    return True
+def _memory_of(items: Any, field: str, to_write: bool) -> Array | None:
+    """A view that must not be kept, or None where Blender's own way will do or a check fails."""
+    if not (count := len(items)):
+        return None
+    kind, owner = type(first := items[0]).__name__, items.id_data
+    is_locked = to_write and (owner.library or owner.override_library)
+    if not (kind in _CONVERTED or is_locked) or kind not in _LAYOUTS or field != _LAYOUTS[kind][0]:
+        return None
+    _, dtype, components = _LAYOUTS[kind]
+    address, size = first.as_pointer(), np.dtype(dtype).itemsize * components
+    if items[count - 1].as_pointer() - address != (count - 1) * size:
+        return None
+    memory = (ctypes.c_char * (count * size)).from_address(address)
+    return np.frombuffer(memory, dtype).reshape(count, components)
 
 
 def store_attribute(attribute: Any, values: Array) -> None:
     """Write (elements, components) to a Blender attribute. Byte colours are bytes, or 0 to 1."""
-    name = attribute.data_type
-    kind = KINDS[name]
-    if name == "BYTE_COLOR" and values.dtype.kind == "f":
+    field, _, dtype = KINDS[attribute.data_type]
+    if attribute.data_type == "BYTE_COLOR" and values.dtype.kind == "f":
         values = np.rint(255 * values.clip(0, 1))
-    values = values.astype(_NARROW.get(name, kind.dtype), copy=False).reshape(-1, kind.components)
-    if not copy_into(attribute.data, values):
-        scaled = values / np.float32(255) if name == "BYTE_COLOR" else values
-        store(attribute.data, kind.field, scaled, kind.dtype)
+    store(attribute.data, field, values, dtype)
+
+
+def values_of(attribute: Any) -> Array:
+    """(elements, components) of a Blender attribute. Byte colours are bytes."""
+    return fetch(attribute.data, *KINDS[attribute.data_type])
 
 
 def layer(mesh: bpy.types.Mesh, name: str) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from ...geometry import conventions
 from ...geometry.arrays import Array, run_starts
 from ...geometry.mesh import Mesh
-from .attributes import copy_into, edge_keys, store, store_attribute
+from .attributes import edge_keys, store, store_attribute
 from .materials import materials_for
 from .writing import is_normals, set_relative_normals, usable, write_attribute
 
@@ -78,9 +78,7 @@ def add_elements(
     built.loops.add(len(mesh.corners))
     built.polygons.add(len(mesh.face_sizes))
     store_attribute(built.attributes[".corner_vert"], mesh.corners)
-    starts = run_starts(mesh.face_sizes).astype(np.int32)
-    if not copy_into(built.polygons, starts):
-        store(built.polygons, "loop_start", starts, np.int32)
+    store(built.polygons, "loop_start", run_starts(mesh.face_sizes), np.int32)
     if edge_of_corner is None:
         built.update(calc_edges=True)
     else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,11 +14,9 @@ from ...geometry.arrays import Array
 from ...geometry.joining import with_attributes
 from ...geometry.mesh import Attribute, GeometryType, Look, Mesh
 from ...geometry.track import Frame
-from .attributes import DOMAINS, KINDS, SEAMS, curve_sizes_of, edge_keys, fetch
+from .attributes import DOMAINS, KINDS, SEAMS, curve_sizes_of, edge_keys, fetch, values_of
 
 _NORMAL_GRID = 4096  # steps per unit; finer than Blender keeps them, and it packs well
-_FEW = 32  # elements, for which `foreach_get` is as fast as a copy of the memory
-_IN_MEMORY: dict[str, Any] = {"INT8": np.int8, "INT16_2D": np.int16, "BYTE_COLOR": np.uint8}
 _READ_APART = {"position", "instance_transform", names.NORMALS, SEAMS}
 # Points and curves inherit these from the mesh that they were made of, but have no use for them.
 _OF_MESHES = {"sharp_face", "sharp_edge"}
@@ -86,7 +83,7 @@ class GeometryReader:
             self._relative_normals = relative
         elif stored:
             self.normals_follow, self.has_free_normals = False, True
-        normals = _copy_of(mesh.corner_normals, "vector", 3, np.float32)
+        normals = fetch(mesh.corner_normals, "vector", 3, np.float32)
         normals = np.rint(normals * _NORMAL_GRID) / np.float32(_NORMAL_GRID)
         attribute = Attribute(names.NORMALS, "corner", "FLOAT_VECTOR", normals)
         # Beside a sharp edge, normals that agree in this pose may part in the next.
@@ -142,23 +139,11 @@ def read_attributes(data: Any, kind: GeometryType, unread: set[str]) -> Iterator
             unread.add(name)
 
 
-def values_of(attribute: Any) -> Array:
-    """(elements, components) of a Blender attribute. Byte colours are bytes."""
-    name, items = attribute.data_type, attribute.data
-    field, components, dtype = KINDS[name]
-    values = _from_memory(items, components, _IN_MEMORY.get(name, dtype))
-    if name != "BYTE_COLOR":
-        return fetch(items, *KINDS[name]) if values is None else values.astype(dtype, copy=False)
-    if values is None:
-        return np.rint(255 * fetch(items, field, components, dtype)).astype(np.uint8)
-    return values
-
-
 def read_normals(mesh: bpy.types.Mesh) -> Array:
     """(V, 3) unit normals: the shading normals around each vertex, averaged."""
-    normals = _copy_of(mesh.vertex_normals, "vector", 3, np.float32)
+    normals = fetch(mesh.vertex_normals, "vector", 3, np.float32)
     if mesh.has_custom_normals:
-        means = _vertex_means(mesh, _copy_of(mesh.corner_normals, "vector", 3, np.float32))
+        means = _vertex_means(mesh, fetch(mesh.corner_normals, "vector", 3, np.float32))
         lengths = np.linalg.norm(means, axis=1, keepdims=True)
         np.divide(means, lengths, out=normals, where=lengths > 1e-6)
     return normals
@@ -173,26 +158,6 @@ def read_colours(mesh: bpy.types.Mesh, name: str) -> Array:
     return values if attribute.domain == "POINT" else _vertex_means(mesh, values)
 
 
-def _from_memory(items: Any, components: int, dtype: type[np.generic]) -> Array | None:
-    """A copy of a collection's memory, or None unless its items prove to lie side by side.
-
-    For booleans, bytes and normals, `foreach_get` makes a call for each item.
-    """
-    count = len(items)
-    if count <= _FEW:
-        return None
-    values, first = np.empty((count, components), dtype), items[0].as_pointer()
-    if items[count - 1].as_pointer() - first != (count - 1) * values.strides[0]:
-        return None
-    ctypes.memmove(values.ctypes.data, first, values.nbytes)
-    return values
-
-
-def _copy_of(items: Any, field: str, components: int, dtype: type[np.generic]) -> Array:
-    values = _from_memory(items, components, dtype)
-    return fetch(items, field, components, dtype) if values is None else values
-
-
 def _indices(mesh: Any, name: str, components: int = 1) -> Array:
     attribute = mesh.attributes.get(name)
     return values_of(attribute) if attribute else np.zeros((0, components), np.int32)
@@ -200,7 +165,7 @@ def _indices(mesh: Any, name: str, components: int = 1) -> Array:
 
 def _topology_arrays(mesh: Any) -> tuple[Array, Array, Array]:
     """The vertex of each corner, the first corner of each face, and the ends of each edge."""
-    starts = _copy_of(mesh.polygons, "loop_start", 1, np.int32)[:, 0]
+    starts = fetch(mesh.polygons, "loop_start", 1, np.int32)[:, 0]
     return _indices(mesh, ".corner_vert")[:, 0], starts, _indices(mesh, ".edge_verts", 2)
 
 
