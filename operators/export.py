@@ -14,6 +14,7 @@ from .._errors import MeshReelError
 from ..jobs.steps import Steps
 from ..scene.exporting import encoding, exporter, selection
 from ..scene.exporting.shot import Shot, frame_range
+from ..scene.mixins import declaring
 from ..scene.paths import full_path, stored_path
 from ..scene.properties import RELATIVE_PATH
 from .job import Job, Watch
@@ -22,16 +23,10 @@ SUFFIX = ".mreel"
 _NOT_REMEMBERED = ("rna_type", "filter_glob", "check_existing")
 
 
-class ExportReel(Job, bpy.types.Operator):
-    """Save animated meshes, particles and hair in a small file, within an error limit"""
-
-    bl_idname = "export_scene.meshreel"
-    bl_label = "Export MeshReel"
-    bl_options = {"PRESET"}  # noqa: RUF012
-    frees_scene = True
+class ShotProperties:
+    """What to export, and where to. The export of a web page has these too."""
 
     filepath: StringProperty(name="File Path", subtype="FILE_PATH", options=RELATIVE_PATH)
-    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
     source: EnumProperty(
         name="Objects",
@@ -71,6 +66,20 @@ class ExportReel(Job, bpy.types.Operator):
         "When this is off, they stay as they are on the first frame, and the file is smaller",
         default=True,
     )
+
+
+_Encoding: Any = declaring({"codec": encoding.codec_property()} | encoding.shared_properties())
+
+
+class ExportReel(Job, ShotProperties, _Encoding, bpy.types.Operator):
+    """Save animated meshes, particles and hair in a small file, within an error limit"""
+
+    bl_idname = "export_scene.meshreel"
+    bl_label = "Export MeshReel"
+    bl_options = {"PRESET"}  # noqa: RUF012
+    frees_scene = True
+
+    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
     use_vertex_groups: BoolProperty(
         name="Vertex Groups", description="Store vertex groups with their weights", default=True
     )
@@ -129,11 +138,6 @@ class ExportReel(Job, bpy.types.Operator):
         values.frame_start, values.frame_end = bounds = encoding.range_of(values, scene)
         if not values.is_property_set("use_scene_range"):
             values.use_scene_range = bounds == (scene.frame_start, scene.frame_end)
-
-
-ExportReel.__annotations__.update(
-    {"codec": encoding.codec_property()} | encoding.shared_properties()
-)
 
 
 class ExportAgain(Job, bpy.types.Operator):

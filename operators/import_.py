@@ -44,9 +44,10 @@ _MODES = (
         3,
     ),
 )
+_Levels: Any = level_properties()
 
 
-class ImportReel(Job, bpy.types.Operator):
+class ImportReel(Job, _Levels, bpy.types.Operator):
     """Load animated meshes from a MeshReel file"""
 
     bl_idname = "import_scene.meshreel"
@@ -213,6 +214,3 @@ class ImportReel(Job, bpy.types.Operator):
         if result.keys:
             summary += f", as {count_text(result.keys, 'shape key')}"
         self.tell(summary, result.warnings)
-
-
-ImportReel.__annotations__.update(level_properties())

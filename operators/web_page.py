@@ -14,17 +14,29 @@ from ..formats.web_page import CODEC
 from ..jobs.steps import Steps
 from ..scene.exporting import encoding
 from ..scene.exporting.shot import Shot, frame_range
+from ..scene.mixins import declaring
 from ..scene.paths import full_path
 from ..scene.sharing.page import export_page
-from .export import ExportReel, objects_of
+from .export import ShotProperties, objects_of
 from .job import Job, Watch
 
 SUFFIX = ".html"
-# The export's properties that mean nothing to a browser, or that make a file it cannot play.
-_NOT_OFFERED = ("codec", "as_published", "use_vertex_groups", "use_normals", "use_colors")
 
 
-class ExportWebPage(Job, bpy.types.Operator):
+def _encoding_properties() -> dict[str, Any]:
+    """Those of the export, without the other codecs and the Lossless quality, which is one."""
+    others = tuple(f"{name}_" for name in codecs() if name != CODEC)
+    shared = encoding.shared_properties()
+    properties = {name: one for name, one in shared.items() if not name.startswith(others)}
+    quality = properties["quality"].keywords
+    items = [item for item in quality["items"] if not item or item[0] != "LOSSLESS"]
+    return properties | {"quality": EnumProperty(**quality | {"items": items})}
+
+
+_Encoding: Any = declaring(_encoding_properties())
+
+
+class ExportWebPage(Job, ShotProperties, _Encoding, bpy.types.Operator):
     """Save one HTML file that plays the animation in a web browser, with nothing to install"""
 
     bl_idname = "export_scene.meshreel_web_page"
@@ -90,19 +102,3 @@ class ExportWebPage(Job, bpy.types.Operator):
 
 def _with_suffix(path: str) -> str:
     return bpy.path.ensure_ext(path, SUFFIX) if path and path[-1] not in "/\\" else path
-
-
-def _export_properties() -> dict[str, Any]:
-    """Those of the export, without the other codecs and the Lossless quality, which is one."""
-    others = tuple(f"{name}_" for name in codecs() if name != CODEC)
-    properties = {
-        name: definition
-        for name, definition in ExportReel.__annotations__.items()
-        if name not in _NOT_OFFERED and not name.startswith(others)
-    }
-    quality = properties["quality"].keywords
-    items = [item for item in quality["items"] if not item or item[0] != "LOSSLESS"]
-    return properties | {"quality": EnumProperty(**quality | {"items": items})}
-
-
-ExportWebPage.__annotations__ = _export_properties() | ExportWebPage.__annotations__

@@ -16,7 +16,7 @@ _moved: list[tuple[Any, str, Any]] = []
 
 
 def _frame_changes(scene: bpy.types.Scene, *_: Any) -> None:
-    playing.change_frame(scene, window.is_by_user())
+    playing.change_frame(scene)
     watching.keep_watch()
     heat_map.show_frame(scene)
 
@@ -29,14 +29,14 @@ def _frame_changed(scene: bpy.types.Scene, depsgraph: Any) -> None:
 def _edited(scene: bpy.types.Scene, depsgraph: Any) -> None:
     """A stream may have been linked, appended, copied, switched on or given other keys."""
     if depsgraph.id_type_updated("OBJECT") or depsgraph.id_type_updated("SCENE"):
-        playing.show_frame(scene, not (window.is_by_user() or window.has_just_loaded()), depsgraph)
+        playing.show_frame(scene, not (window.is_open() and playing.is_loading()), depsgraph)
         watching.keep_watch()
 
 
 def _undone(scene: bpy.types.Scene, *_: Any) -> None:
     heat_map.sync_viewports(scene)
     playing.invalidate()
-    playing.show_frame(scene, not window.is_by_user())
+    playing.show_frame(scene, wait=not window.is_open())  # an undo step holds its pose
     watching.keep_watch()
 
 
@@ -49,11 +49,10 @@ def _loaded(*_: Any) -> None:
     playing.forget()
     copies.clear_if_lost()
     _settle_streams()
-    # A script needs no decode either, as the .blend holds the pose, unless that is in a library.
-    if window.is_by_user() or not any(data.library for data in stream.all_streams()):
-        window.note_loading()
     if bpy.context.scene:
-        playing.show_frame(bpy.context.scene, wait=not window.has_just_loaded())
+        # The .blend holds the pose, unless that is in a library.
+        has_pose = not any(data.library for data in stream.all_streams())
+        playing.show_frame(bpy.context.scene, wait=not (has_pose and window.is_open()))
         watching.keep_watch()
     playing.free_unused()
 
@@ -129,6 +128,5 @@ def unregister() -> None:
             event.remove(handler)
     heat_map.sync_viewports(None)
     watching.stop()
-    window.forget()
     playing.forget()
     playing.free_unused()

@@ -18,6 +18,7 @@ from bpy.props import (
 from ..codecs.registry import DEFAULT, codecs
 from .comparison import heat_map
 from .exporting.encoding import shared_properties
+from .mixins import declaring
 from .playback.settings import RELATIVE_PATH, MeshReelStream, level_properties
 
 __all__ = ["CLASSES", "RELATIVE_PATH", "MeshReelScene", "MeshReelStream", "level_properties"]
@@ -46,7 +47,21 @@ def _rearrange(self: Any, context: Any) -> None:
     heat_map.arrange(self.id_data)
 
 
-class MeshReelComparison(bpy.types.PropertyGroup):
+_Encoding: Any = declaring(
+    shared_properties()
+    | {
+        f"use_{name}": BoolProperty(
+            name=codec.label,
+            description=codec.advice.rstrip("."),
+            default=name == DEFAULT,
+            options=set(),
+        )
+        for name, codec in codecs().items()
+    }
+)
+
+
+class MeshReelComparison(_Encoding, bpy.types.PropertyGroup):
     """The Compare panel's settings, with `use_<codec>` for each codec, and its results."""
 
     results: CollectionProperty(type=MeshReelResult)
@@ -86,20 +101,6 @@ class MeshReelComparison(bpy.types.PropertyGroup):
     stride: FloatVectorProperty(subtype="XYZ", options={"HIDDEN"})  # from one copy to the next
     collection: PointerProperty(type=bpy.types.Collection, options={"HIDDEN"})
     material: PointerProperty(type=bpy.types.Material, options={"HIDDEN"})
-
-
-MeshReelComparison.__annotations__.update(
-    shared_properties()
-    | {
-        f"use_{name}": BoolProperty(
-            name=codec.label,
-            description=codec.advice.rstrip("."),
-            default=name == DEFAULT,
-            options=set(),
-        )
-        for name, codec in codecs().items()
-    }
-)
 
 
 class MeshReelScene(bpy.types.PropertyGroup):

@@ -31,12 +31,12 @@ class Playhead:
     """Watches the scene's frame, to tell which frames will come next."""
 
     def __init__(self) -> None:
-        self._frame, self._step = math.nan, 1
+        self.frame, self._step = math.nan, 1
         self.has_stepped = False  # whether its last move went on from the frame before
 
     def follow(self, scene: Any) -> None:
-        frame, (start, end) = scene.frame_current + scene.frame_subframe, _range_of(scene)
-        move, self._frame = frame - self._frame, frame
+        frame, (start, end) = scene.frame_float, _range_of(scene)
+        move, self.frame = frame - self.frame, frame
         if abs(move) > (end - start + 1) / 2:  # around the end of the range
             move -= math.copysign(end - start + 1, move)
         self.has_stepped = abs(move) <= _LONGEST_STEP
@@ -44,7 +44,7 @@ class Playhead:
             self._step = round(move)
 
     def times(self, scene: Any) -> Times:
-        frame, (start, end) = scene.frame_current + scene.frame_subframe, _range_of(scene)
+        frame, (start, end) = scene.frame_float, _range_of(scene)
         frames = scene.frame_current + self._step * STEPS
         if start <= scene.frame_current <= end:
             frames = start + (frames - start) % (end - start + 1)

@@ -75,11 +75,12 @@ def show_frame(scene: Any, wait: bool = True, depsgraph: Any = None) -> None:
     _show(scene, None if wait else time.monotonic(), depsgraph, is_new_frame=False)
 
 
-def change_frame(scene: Any, by_user: bool) -> None:
+def change_frame(scene: Any) -> None:
     """The same, for a frame that Blender is about to evaluate."""
+    before = _session.playhead.frame
     _session.playhead.follow(scene)
     _session.set_by_hand.clear()
-    by_user = by_user and window.moves_playhead(scene, _session.playhead.has_stepped)
+    by_user = window.moves_playhead(scene, before, _session.playhead.has_stepped)
     _show(scene, time.monotonic() if by_user else None, None, is_new_frame=True)
     if is_loading() and window.is_playing() and any(map(_is_simulated, scene.objects)):
         _show(scene, None, None, is_new_frame=True)

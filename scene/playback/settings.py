@@ -13,6 +13,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from ..mixins import declaring
 from . import libraries, playing, retiming, stream, watching, window
 
 OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
@@ -20,9 +21,9 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 RELATIVE_PATH: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 
-def level_properties(**extra: Any) -> dict[str, Any]:
-    """How much of a file to read. The import dialog and a stream both have these."""
-    return {
+def level_properties(**extra: Any) -> Any:
+    """A mix-in for how much of a file to read. The import dialog and a stream both have it."""
+    return declaring({
         "quality": IntProperty(
             name="Quality Level",
             description="Read only this many refinements of precision, if the file's codec has "
@@ -51,35 +52,30 @@ def level_properties(**extra: Any) -> dict[str, Any]:
             description="Play the complete segments of a file that is cut short or damaged",
             **extra,
         ),
-    }  # fmt: skip
+    })  # fmt: skip
 
 
 def _replay(self: Any, context: Any) -> None:
-    _show(self, context.scene, window.is_by_user())
+    playing.invalidate(self.id_data)
+    if not stream.is_paused():
+        playing.show_frame(context.scene, wait=not window.is_editing(self))
+        watching.keep_watch()
 
 
 def _relink(self: Any, context: Any) -> None:
     if stream.is_paused():
         return
-    by_user = window.is_by_user()
     libraries.settle(self)
     if not self.filepath:
         retiming.release(self.id_data)
-    elif by_user:  # one file may have hundreds of pieces
+    elif window.is_open():  # one file may have hundreds of pieces
         stream.relink(playing.sharing_a_lost_file(self.id_data), libraries.file_of(self.id_data))
-    _show(self, context.scene, by_user)
+    _replay(self, context)
 
 
 def _set_by_hand(self: Any, context: Any) -> None:
     playing.hold_time(self.id_data)
-    _show(self, context.scene, window.is_by_user())
-
-
-def _show(settings: Any, scene: Any, by_user: bool) -> None:
-    playing.invalidate(settings.id_data)
-    if not stream.is_paused():
-        playing.show_frame(scene, wait=not by_user)
-        watching.keep_watch()
+    _replay(self, context)
 
 
 def _get_start(self: Any) -> float:
@@ -104,9 +100,10 @@ def _set_speed(self: Any, speed: float) -> None:
 
 _CONTROL: dict[str, Any] = {"options": set(), "override": OVERRIDABLE, "update": _replay}
 _HIDDEN: dict[str, Any] = {"options": {"HIDDEN"}}
+_Levels: Any = level_properties(**_CONTROL)
 
 
-class MeshReelStream(bpy.types.PropertyGroup):
+class MeshReelStream(_Levels, bpy.types.PropertyGroup):
     """The scene's frame is `frame_offset + frame_scale *` the file's.
 
     `frame_start` and `speed` are other views of those two, and are not saved themselves.
@@ -174,9 +171,6 @@ class MeshReelStream(bpy.types.PropertyGroup):
     mutes_keys: BoolProperty(override=OVERRIDABLE, **_HIDDEN)
     home: StringProperty(override=OVERRIDABLE, **_HIDDEN)  # see `libraries`
     topology: StringProperty(**_HIDDEN)  # of the track when it last played
-
-
-MeshReelStream.__annotations__.update(level_properties(**_CONTROL))
 
 
 class MeshReelMotion(bpy.types.PropertyGroup):

@@ -2,37 +2,38 @@
 
 from __future__ import annotations
 
+import time
+
 import bpy
 
 from . import playing, window
 
 _WHILE_LOADING, _WHILE_IDLE = 0.05, 0.5  # seconds between two looks
-_pause = _WHILE_IDLE
+_looked = 0.0
 
 
 def keep_watch() -> None:
     """Call this after a frame has been shown."""
-    global _pause
-    if not (window.is_open() and playing.has_files()):
-        return
-    if playing.is_loading() and _pause != _WHILE_LOADING:
-        stop()
-    if not bpy.app.timers.is_registered(_look):
-        _pause = _WHILE_LOADING
-        bpy.app.timers.register(_look, first_interval=_pause, persistent=True)
+    if window.is_open() and playing.has_files() and not bpy.app.timers.is_registered(_turn):
+        bpy.app.timers.register(_turn, persistent=True)
 
 
 def stop() -> None:
-    if bpy.app.timers.is_registered(_look):
-        bpy.app.timers.unregister(_look)
+    window.forget()
+    if bpy.app.timers.is_registered(_turn):
+        bpy.app.timers.unregister(_turn)
 
 
-def _look() -> float | None:
-    global _pause
-    window.note_file_dialog()
-    # During playback the next frame comes soon enough.
-    may_show = window.is_open() and not window.is_playing()
-    if may_show and (playing.is_loading() or playing.has_changed_files()):
-        playing.catch_up()
-    _pause = _WHILE_LOADING if playing.is_loading() else _WHILE_IDLE
-    return _pause if playing.has_files() else None
+def _turn() -> float | None:
+    global _looked
+    if not playing.has_files():
+        window.forget()
+        return None
+    window.begin_turn()
+    if time.monotonic() - _looked > (_WHILE_LOADING if playing.is_loading() else _WHILE_IDLE):
+        # During playback the next frame comes soon enough.
+        may_show = window.is_open() and not window.is_playing()
+        if may_show and (playing.is_loading() or playing.has_changed_files()):
+            playing.catch_up()
+        _looked = time.monotonic()
+    return 0.0
