@@ -3,7 +3,6 @@
 The core is in C. The web viewer needs Node.js, and is left out where there is none.
 """
 
-import os
 import runpy
 import shutil
 import subprocess
@@ -16,7 +15,6 @@ from setuptools.command.build_py import build_py
 
 ROOT = Path(__file__).resolve().parent
 _NOT_SHIPPED = ["benchmarks*", "tests*", "web*"]
-_WITH_CORE = os.environ.get("MESHREEL_CORE", "").lower() != "off"
 _VIEWER = ROOT / "web" / "dist" / "viewer.html"
 
 
@@ -39,14 +37,13 @@ def _build_viewer() -> None:
 class BuildWithParts(build_py):
     def run(self) -> None:
         super().run()
-        if _WITH_CORE:
-            self._add_core()
+        self._add_core()
         if not self.editable_mode:
             self._add_viewer()
 
     def _add_core(self) -> None:
         if subprocess.call([sys.executable, ROOT / "tools" / "build_core.py"]):
-            sys.exit("To install MeshReel without its core, which is slower, set MESHREEL_CORE=off")
+            sys.exit("MeshReel cannot be installed without its compiled core")
         if not self.editable_mode:  # An editable install loads the library where it was built.
             self._add(runpy.run_path(str(ROOT / "core" / "sources.py"))["LIBRARY"])
 
@@ -71,7 +68,7 @@ class BuildWithParts(build_py):
 
 class PlatformDistribution(Distribution):
     def has_ext_modules(self) -> bool:
-        return _WITH_CORE
+        return True
 
 
 class WheelForEveryPython(bdist_wheel):

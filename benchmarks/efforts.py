@@ -1,8 +1,8 @@
 """The `adaptive` codec's three efforts beside the FAMC reference and the speed baseline.
 
-    python -m meshreel.benchmarks.efforts FOLDER [--parts sizes speeds limits auto]
+    python -m meshreel.benchmarks.efforts FOLDER [--parts sizes speeds limits]
 
-FOLDER holds the corpus as NPZ files; `limits` and `auto` take every NPZ file in it.
+FOLDER holds the corpus as NPZ files; `limits` takes every NPZ file in it.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from typing import Any
 from unittest import mock
 
 import meshreel
-from meshreel import Animation, MeshReelError
+from meshreel import Animation
 from meshreel.benchmarks import common
 from meshreel.benchmarks.common import CORPUS, FAMC_REFERENCE, Run, geometric_mean, print_table
 from meshreel.codecs.protocol import EFFORTS, Effort
-from meshreel.codecs.registry import DEFAULT, codecs
+from meshreel.codecs.registry import DEFAULT
 from meshreel.core.threads import VARIABLE as THREADS
 from meshreel.jobs.pools import one_blas_thread
 
@@ -118,40 +118,8 @@ def check_limits(animations: list[Animation]) -> None:
     print_table(["sequence", *(f"{percent:g} %" for percent in _LIMITS)], rows)
 
 
-def compare_auto(animations: list[Animation]) -> None:
-    singles = [name for name in codecs() if name != "auto"]
-
-    def row(animation: Animation, target: str) -> list[object]:
-        runs = {}
-        for codec in singles:
-            try:
-                runs[codec] = checked_run(animation, codec, target)
-            except MeshReelError as error:
-                print(f"{codec} refuses {animation.name}: {error}", file=sys.stderr)
-        best = min(runs, key=lambda codec: runs[codec].bpvf)
-        auto = checked_run(animation, "auto", target)
-        ratio = auto.bpvf / runs[best].bpvf
-        excess = f"{100 * (ratio - 1):+.1f} %"
-        slowdown = auto.encode_time / runs[DEFAULT].encode_time
-        return [
-            animation.name,
-            _TARGETS[target],
-            best,
-            runs[best].bpvf,
-            auto.bpvf,
-            excess,
-            slowdown,
-        ]
-
-    print("`auto` beside the best single codec\n")
-    print_table(
-        ["sequence", "target", "best codec", "its bpvf", "auto", "excess", f"time in {DEFAULT}s"],
-        (row(animation, target) for animation in animations for target in _TARGETS),
-    )
-
-
 def main(argv: Sequence[str] | None = None) -> None:
-    parts = ["sizes", "speeds", "limits", "auto"]
+    parts = ["sizes", "speeds", "limits"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -166,7 +134,6 @@ def main(argv: Sequence[str] | None = None) -> None:
         "sizes": compare_sizes,
         "speeds": compare_speeds,
         "limits": check_limits,
-        "auto": compare_auto,
     }
     with one_blas_thread(), mock.patch.dict(os.environ, {THREADS: "1"}):
         for part in arguments.parts:

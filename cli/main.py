@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from .._atomic import reason
 from .._errors import MeshReelError
 from .._version import VERSION
+from ..core import library
 from . import console
 from .commands import compare, cut, decode, encode, info, join, recover, share, verify
 
@@ -72,6 +73,7 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> i
         with _sigterm_as_exit():
             try:
                 args = parser.parse_args(argv)
+                library.loaded()  # or a command that looks for damage would blame the file
                 args.run(args)
             finally:
                 sys.stdout.flush()

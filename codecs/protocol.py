@@ -191,8 +191,6 @@ class Codec(Generic[OptionsT]):
     trim: Callable[[Sequence[Packet], int], Sequence[Packet]] | None = None
     # Takes the place of the shared path for animated normals and colours.
     channels: ChannelCoder | None = None
-    # Codecs to try beside the default on each block. No block then names this codec itself.
-    rivals: tuple[str, ...] = ()
     # The decoder of each released stream before `version`. They stay for good.
     earlier_decoders: Mapping[int, Decoder] = field(default_factory=dict)
     # The decoder of each stream after `version`, which only some trials write.

@@ -10,18 +10,10 @@ from .._errors import MeshReelError
 from .protocol import Codec
 
 DEFAULT = "adaptive"
+SYNONYM = "auto"  # another name for the default, which scripts may use
 
 # Each is a module or package beside this one that defines `CODEC`.
-_MODULES = (
-    "adaptive",
-    "lossless",
-    "pdct",
-    "layered",
-    "cobra",
-    "famc",
-    "geometry_video",
-    "auto",
-)
+_MODULES = ("adaptive", "lossless", "pdct", "layered", "cobra", "famc", "geometry_video")
 
 
 @cache
@@ -32,7 +24,7 @@ def codecs() -> dict[str, Codec[Any]]:
 
 def codec_named(name: str) -> Codec[Any]:
     try:
-        return codecs()[name]
+        return codecs()[DEFAULT if name == SYNONYM else name]
     except KeyError:
         raise MeshReelError(
             f"There is no codec {name!r}; choose from {', '.join(codecs())}"

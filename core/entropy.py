@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 from ctypes import POINTER, c_bool, c_char_p, c_int, c_size_t, c_uint32, c_void_p
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,12 +46,16 @@ class Modelled(Protocol):
 
 
 class Traversal:
-    """`mr_traversal`, of (T, 3) triangles."""
+    """`mr_traversal`, of (T, 3) triangles. It is planned on first use."""
 
     def __init__(self, triangles: Array, vertices: int) -> None:
-        self.vertices, self.state, self._arena = vertices, _new_state(), Arena()
-        corners = np.ascontiguousarray(triangles, np.uint32)
-        _PLAN_POSE(self._arena, _address(corners), len(corners), vertices, self.state)
+        self._triangles, self.vertices, self._arena = triangles, vertices, Arena()
+
+    @cached_property
+    def state(self) -> ctypes.Array[ctypes.c_uint64]:
+        corners, state = np.ascontiguousarray(self._triangles, np.uint32), _new_state()
+        _PLAN_POSE(self._arena, _address(corners), len(corners), self.vertices, state)
+        return state
 
 
 class Encoder:

@@ -27,17 +27,6 @@ def manifold_twins(sides: Array) -> Array:
     return np.where(paired, others, -1)
 
 
-def first_twins(sides: Array) -> Array:
-    """(H,): the first half-edge that runs the other way, however many there are; else -1."""
-    tails, heads = sides.T
-    order, firsts = _sort_by_edge(sides, ties=tails > heads)
-    # On each edge, the half-edges toward the higher vertex now come before those away from it.
-    rising = (tails < heads)[order]
-    skipped = np.bincount(firsts[rising], minlength=len(order))[firsts] * rising
-    twins = order.take(firsts + skipped, mode="clip")[inverse_permutation(order)]
-    return np.where((tails[twins] == heads) & (heads[twins] == tails), twins, -1)
-
-
 def triangle_pairs(triangles: Array) -> Array:
     """(P, 4), sorted: an edge's lower and higher end, and the tips of two triangles on it.
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import meshreel
 from meshreel.codecs.options import describe
-from meshreel.codecs.registry import codecs
+from meshreel.codecs.registry import SYNONYM, codec_named, codecs
 
 FROZEN = Path(__file__).parent / "golden" / "surface.txt"
 
@@ -48,9 +48,9 @@ def _described(name, value):
 
 
 def options():
-    for name, codec in codecs().items():
+    for name in (*codecs(), SYNONYM):
         yield f"codec {name}"
-        for option, declared in describe(codec.options).items():
+        for option, declared in describe(codec_named(name).options).items():
             yield f"codec {name} {option}={declared.default!r}"
             yield from (f"codec {name} {option} may be {choice}" for choice in declared.choices)
 

@@ -48,9 +48,8 @@ def test_imports_point_down(layer):
                 assert module[0] not in ("bpy", "bmesh", "mathutils"), f"{path} needs Blender"
 
 
-@pytest.mark.parametrize("library", ["zstandard", "constriction"])
-def test_a_library_that_shapes_the_format_is_imported_in_one_place(library):
-    assert len([path for path in SOURCES if any(m[0] == library for m in imports(path))]) == 1
+def test_zstandard_is_imported_in_one_place():
+    assert len([path for path in SOURCES if any(m[0] == "zstandard" for m in imports(path))]) == 1
 
 
 def test_listing_the_codecs_loads_neither_blender_nor_scipy():

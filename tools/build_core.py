@@ -3,7 +3,8 @@
     python tools/build_core.py [TARGET ...]
 
 With no target it builds this machine's library into core/lib/, where Python looks for it. The
-others go to build/core/TARGET/. Only what has changed is compiled again.
+others go to build/core/TARGET/. Only what has changed is compiled again. Without Zig, this
+machine's library is built by GCC or Clang: the program that CC names, or else `cc`.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ import os
 import platform
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -96,6 +99,8 @@ def build_wasm(output: Path, host_sources: Sequence[Path] = ()) -> Path:
 
 
 def compiler_for(name: str | None) -> list[str]:
+    if not (name or importlib.util.find_spec("ziglang")):
+        return _system_cc()
     target = TARGETS.get(name or this_platform())
     if not name and sys.platform == "linux" and platform.libc_ver()[0] != "glibc":
         target = None
@@ -135,6 +140,16 @@ def zig_cc() -> list[str]:
     if not (spec and spec.origin):
         sys.exit("Building MeshReel's core needs Zig's C compiler: pip install ziglang")
     return [str(Path(spec.origin).with_name("zig.exe" if os.name == "nt" else "zig")), "cc"]
+
+
+def _system_cc() -> list[str]:
+    program, *flags = shlex.split(os.environ.get("CC") or "cc", posix=os.name != "nt")
+    if not (path := shutil.which(program)):
+        sys.exit(
+            f"Building MeshReel's core needs a C compiler, and there is no {program!r}. Install "
+            "GCC or Clang, name one in the variable CC, or try: pip install ziglang"
+        )
+    return [path, *flags, "-pthread"]
 
 
 def _compile(source: Path, command: Sequence[str]) -> Path:

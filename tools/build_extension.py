@@ -118,20 +118,17 @@ def _project() -> dict[str, Any]:
 
 def _wheels(target: str, python: str) -> list[Path]:
     """Downloaded once, and kept."""
-    coder = next(one for one in _project()["dependencies"] if one.startswith("constriction"))
-    wheels: list[Path] = []
-    for requirement in (coder, SERIES[python].scipy):
-        folder = WHEEL_CACHE / target / python / requirement.replace("==", "-")
-        if not any(folder.glob("*.whl")):
-            with tempfile.TemporaryDirectory() as download:
-                command = [sys.executable, "-m", "pip", "download", "--quiet", requirement]
-                command += ["--no-deps", "--only-binary=:all:", f"--python-version={python}"]
-                command += [f"--dest={download}", *(f"--platform={t}" for t in PLATFORMS[target])]
-                if subprocess.run(command, check=False).returncode:
-                    sys.exit(f"Cannot download {requirement} for Python {python} on {target}")
-                shutil.copytree(download, folder, dirs_exist_ok=True)
-        wheels += folder.glob("*.whl")
-    return wheels
+    requirement = SERIES[python].scipy
+    folder = WHEEL_CACHE / target / python / requirement.replace("==", "-")
+    if not any(folder.glob("*.whl")):
+        with tempfile.TemporaryDirectory() as download:
+            command = [sys.executable, "-m", "pip", "download", "--quiet", requirement]
+            command += ["--no-deps", "--only-binary=:all:", f"--python-version={python}"]
+            command += [f"--dest={download}", *(f"--platform={t}" for t in PLATFORMS[target])]
+            if subprocess.run(command, check=False).returncode:
+                sys.exit(f"Cannot download {requirement} for Python {python} on {target}")
+            shutil.copytree(download, folder, dirs_exist_ok=True)
+    return list(folder.glob("*.whl"))
 
 
 def _validator() -> list[str]:

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import FloatProperty
 
 from .._units import size_text
-from ..core.library import why_unavailable
+from ..core.library import failure
 from ..scene.playback import decoding, playing
 from .layout import paragraph, split
 
@@ -33,9 +33,9 @@ class MeshReelPreferences(bpy.types.AddonPreferences):
         row = layout.split(factor=0.4)
         row.label()
         row.label(text=f"{size_text(decoding.player.nbytes)} in use", translate=False)
-        draw_slowness(layout, context)
+        draw_core_failure(layout, context)
 
 
-def draw_slowness(layout: Any, context: Any) -> None:
-    if reason := why_unavailable():
-        paragraph(layout.box(), f"Decoding is slower than usual: {reason}", context, "INFO")
+def draw_core_failure(layout: Any, context: Any) -> None:
+    if message := failure():
+        paragraph(layout.box(), message, context, "ERROR")

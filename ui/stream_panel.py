@@ -7,7 +7,7 @@ from typing import Any
 from ..operators.streams import CopyTiming, SelectStreams, active_stream
 from ..scene.playback import libraries, playing, stream
 from .layout import paragraph, section, split
-from .preferences import draw_slowness
+from .preferences import draw_core_failure
 
 _MOST_PROBLEMS = 3
 
@@ -39,7 +39,7 @@ def draw(layout: Any, context: Any) -> None:
         box.use_property_split = False
         paragraph(box, "A render may crash unless the interface is locked", context, "ERROR")
         box.prop(context.scene.render, "use_lock_interface")
-    draw_slowness(layout, context)
+    draw_core_failure(layout, context)
 
 
 def viewport_notes() -> list[tuple[str, bool]]:

@@ -34,7 +34,7 @@ jobs:
       - name: Install with pip, which builds the core
         run: |
           python -m pip install .
-          python -P -c "from meshreel.core import library; library.require('This check')"
+          python -P -c "from meshreel.core import library; library.loaded()"
       - if: runner.os == 'Linux'
         run: |
           sudo apt-get install --yes --no-install-recommends wine wine64 qemu-user libc6-arm64-cross

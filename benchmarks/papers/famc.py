@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 
-import constriction
 import numpy as np
 
 import meshreel
@@ -55,17 +54,17 @@ def modes(study: Study) -> None:
 
 
 def multi_symbol_bytes(values: Array, memory: float) -> int:
-    """The size under an adaptive arithmetic coder with a symbol for each value, and no contexts.
+    """The size under an ideal adaptive coder with a symbol for each value, and no contexts.
 
     Its counts are multiplied by `memory` after each run of up to 4,096 symbols.
     """
     symbols = (values - values.min()).astype(np.int32).reshape(-1)
-    counts, coder, start = np.ones(symbols.max() + 2), constriction.stream.queue.RangeEncoder(), 0
+    counts, bits, start = np.ones(symbols.max() + 2), 0.0, 0
     while start < len(symbols):
         run = symbols[start : (start := start + min(64 + start // 4, 4096))]
-        coder.encode(run, constriction.stream.model.Categorical(counts, perfect=False))
+        bits -= np.log2(counts[run] / counts.sum()).sum()
         counts = np.maximum(memory * counts, 0.01) + np.bincount(run, minlength=len(counts))
-    return int(coder.get_compressed().nbytes)
+    return int(np.ceil(bits / 8))
 
 
 def table_1(study: Study) -> None:

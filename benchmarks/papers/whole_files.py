@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from functools import partial
-from unittest import mock
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from meshreel.codecs.layers import hierarchy
 from meshreel.geometry.arrays import Array
 
 KG_ERROR = 0.1
-ROUNDS = 3  # of decoding with and without the core in turn; the best time of each counts
+ROUNDS = 3  # of decoding; the best time counts
 DRIFT_FRAMES = 5000
 
 
@@ -31,12 +29,11 @@ def print_sizes(study: Study, codec: str) -> None:
 def print_speeds(study: Study, codec: str) -> None:
     def row(name: str) -> list[float]:
         data = _file(study, codec, name, False)
-        seconds = np.min([[_decoding(data, on) for on in ("on", "off")] for _ in range(ROUNDS)], 0)
+        seconds = min(_decoding(data) for _ in range(ROUNDS))
         # A clock may tick too coarsely to see a very short run.
-        core, numpy = study.animation(name).positions.size / 3e6 / np.maximum(seconds, 1e-6)
-        return [core, numpy, core / numpy]
+        return [study.animation(name).positions.size / 3e6 / max(seconds, 1e-6)]
 
-    _print_corpus(["with the core", "without", "ratio"], [row(name) for name in CORPUS])
+    _print_corpus(["decoding"], [row(name) for name in CORPUS])
 
 
 def to_and_fro(animation: Animation) -> Animation:
@@ -59,11 +56,10 @@ def _file(study: Study, codec: str, name: str, published: bool) -> bytes:
     return study.stored([codec, name, published, KG_ERROR], lambda: encode(study.animation(name)))
 
 
-def _decoding(data: bytes, core: str) -> float:
+def _decoding(data: bytes) -> float:
     """Every run splits the mesh into layers anew, as the first segment of a track does."""
     hierarchy.remembered.cache_clear()
-    with mock.patch.dict(os.environ, MESHREEL_CORE=core, MESHREEL_CORE_NOTICE_GIVEN="1"):
-        return timed(lambda: meshreel.decode(data))[1]
+    return timed(lambda: meshreel.decode(data))[1]
 
 
 def _print_corpus(labels: list[str], rows: list[list[float]]) -> None:

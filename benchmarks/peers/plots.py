@@ -31,8 +31,7 @@ def plot_curves(
 ) -> None:
     """For each measure of error, one picture with a panel for each sequence."""
     columns, rows = min(_COLUMNS, len(sequences)), math.ceil(len(sequences) / _COLUMNS)
-    # `auto` would only hide the curve of the codec that it chose.
-    styles = _styles([method for method in methods if method.takes_limit and method.name != "auto"])
+    styles = _styles([method for method in methods if method.takes_limit])
     for measure, label in _MEASURES.items():
         figure = Figure((3.2 * columns + 2.2, 3.1 * rows + 0.4), layout="constrained")
         lines = {}

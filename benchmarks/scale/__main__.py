@@ -103,7 +103,7 @@ def _note(step: str, cost: Cost) -> str:
 
 # By name: vertices, frames and steps. 512 frames fill a segment of a small mesh.
 _CASES: dict[str, list[tuple[int, int, tuple[str, ...]]]] = {
-    "long": [(100_000, 2_000, ("convert", "read", "seek", "seek_in_numpy"))],
+    "long": [(100_000, 2_000, ("convert", "read", "seek"))],
     "blender": [(100_000, 2_000, ("export", "stream"))],
     "dense": [(100_000, 100, ("convert", "read")), (1_000_000, 100, ("convert", "read"))],
     "tenfold": [(10_000, 512, ("convert", "read")), (10_000, 5_120, ("convert", "read"))],

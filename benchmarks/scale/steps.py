@@ -11,7 +11,6 @@ from __future__ import annotations
 import atexit
 import json
 import math
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -128,11 +127,6 @@ def seek(folder: Path, sheet: Sheet) -> Figures:
         }
 
 
-def seek_in_numpy(folder: Path, sheet: Sheet) -> Figures:
-    os.environ["MESHREEL_CORE"] = "off"
-    return seek(folder, sheet)
-
-
 def export(folder: Path, sheet: Sheet) -> Figures:
     """From an object that a Mesh Cache modifier moves."""
     scene, operators, obj = _blender_with(sheet)
@@ -187,10 +181,7 @@ def _played(sheet: Sheet, show: Callable[[int], Array]) -> Figures:
     return {"wait": max(waits)}
 
 
-_STEPS = {
-    step.__name__: step
-    for step in (write_source, write_cache, read, seek, seek_in_numpy, export, stream)
-}
+_STEPS = {step.__name__: step for step in (write_source, write_cache, read, seek, export, stream)}
 
 if __name__ == "__main__":
     _name, _folder, *_size = sys.argv[1:]

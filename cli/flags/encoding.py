@@ -9,7 +9,7 @@ from typing import Any
 from ..._errors import MeshReelError
 from ...codecs.options import Option, describe
 from ...codecs.protocol import EFFORTS
-from ...codecs.registry import DEFAULT, codecs
+from ...codecs.registry import DEFAULT, SYNONYM, codecs
 from ...reel.planning.settings import QUALITIES, Settings, Target
 from ..console import METRES, UsageError
 from . import values
@@ -24,7 +24,7 @@ def add_encoding_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--codec",
         type=identifier,
-        choices=list(codecs()),
+        choices=[*codecs(), SYNONYM],
         default=DEFAULT,
         metavar="NAME",
         help=f"{', '.join(codecs())} (default: {DEFAULT})",

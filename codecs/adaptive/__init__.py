@@ -7,58 +7,63 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import require_intact
-from ...core import library
+from ...core.adaptive import Header
+from ...core.blocks import BlockShape, StoredBlock, open_blocks
 from ..options import NoOptions
 from ..prediction import static_mesh
 from ..protocol import Clip, Codec, Decoded, Effort, Encoder, Packet, Shape, Trial
-from . import core_codec, numpy_codec, refined
+from . import refined
 from .analysis import Analysis
-from .prediction import LARGEST_VALUE, UNITS
-from .stream import Header, Tools
+from .linear import LinearTrial
 
-_TOOLS: dict[Effort, Tools] = {
-    "fast": Tools(neighbours=4, layer_growth=100, band_growth=0, contexts=False),
-    "normal": Tools(neighbours=12, layer_growth=35, band_growth=50, contexts=True),
-    "best": Tools(neighbours=14, layer_growth=22, band_growth=35, contexts=True),
+
+class _Tools(NamedTuple):
+    """What an effort chooses in stream version 1. Each trades size for speed."""
+
+    neighbours: int
+    layer_growth: int  # percent
+    band_growth: int  # percent; 0 for no learning
+    contexts: bool  # whether tokens are range coded; if not, zstd decodes them ten times faster
+
+
+_TOOLS: dict[Effort, _Tools] = {
+    "fast": _Tools(neighbours=4, layer_growth=100, band_growth=0, contexts=False),
+    "normal": _Tools(neighbours=12, layer_growth=35, band_growth=50, contexts=True),
 }
+_LARGEST_COEFFICIENT = 2.0**27  # in steps; the format fixes it
 # A component is kept if its variance, in squared steps, is above this. A weaker one would cost
 # more in its basis vector and in time than it saves.
-_LEAST_VARIANCE: dict[Effort, float] = {"fast": 0.25, "normal": 0.05, "best": 0.05}
-_LEAST_REFINED_VARIANCE = 0.08
+_LEAST_VARIANCE: dict[Effort, float] = {"fast": 0.25, "normal": 0.05, "best": 0.08}
 _BASIS_STEP = 0.18  # × step × V ** 0.24: finer wastes bits, coarser leaks motion out of the basis
 
 
 def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
     frames, vertices, _ = clip.positions.shape
-    analysis, traversal = Analysis(clip.positions), static_mesh.traverse(clip.triangles, vertices)
-    finest = 4 * np.sqrt(3 * frames) * UNITS / LARGEST_VALUE
-    first_version = core_codec.encode if library.available() else numpy_codec.encode
-    refine = refined.encoder(analysis, clip.triangles)
-    is_refined = effort == "best" and library.available()
+    analysis = Analysis(clip.positions, clip.triangles)
+    traversal, refine = static_mesh.traverse(clip.triangles, vertices), refined.encoder(analysis)
+    finest = 4 * np.sqrt(3 * frames) / _LARGEST_COEFFICIENT
 
     def encode(step: float) -> Trial:
         step = float(np.float32(max(step, finest)))
         basis_step = float(np.float32(_BASIS_STEP * step * vertices ** (0.24 - 0.5)))
-        least = _LEAST_REFINED_VARIANCE if is_refined else _LEAST_VARIANCE[effort]
-        rows = analysis.basis(least * step**2) / basis_step
-        if is_refined:
+        rows = analysis.basis(_LEAST_VARIANCE[effort] * step**2) / basis_step
+        if effort == "best":
             return refine(step, basis_step, rows)
-        header = Header(step, basis_step, len(rows) - 1, _TOOLS[effort])
-        return first_version(header, rows, analysis, traversal)
+        header = Header(step, basis_step, len(rows) - 1, *_TOOLS[effort])
+        return LinearTrial(header, analysis.quantise(header, rows), traversal)
 
     return encode
 
 
 def decode(packets: Sequence[Packet], shape: Shape, version: int = 1) -> Decoded:
     require_intact(len(packets) == 1, "an adaptive block is not one packet")
-    if version == 1 and not library.available():
-        return Decoded(numpy_codec.decode(packets[0].data, shape))
-    library.require(f"Decoding version {version} of the adaptive codec")
-    return Decoded(core_codec.decode(version, packets[0].data, shape))
+    sizes = BlockShape(shape.frames, shape.vertices, shape.triangles)
+    return Decoded(open_blocks([StoredBlock(version, packets[0].data, sizes)])[0].positions())
 
 
 CODEC = Codec(

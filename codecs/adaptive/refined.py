@@ -12,8 +12,7 @@ from ...core import adaptive as compiled
 from ...geometry.arrays import Array
 from ..entropy.packing import Packer
 from ..protocol import Packet
-from .analysis import Analysis
-from .core_codec import quantise
+from .analysis import Analysis, Quantised
 
 _MODE = 0
 _NEIGHBOURS, _BAND_GROWTH = 20, 15  # more neighbours or narrower bands gain little, and are slower
@@ -25,7 +24,7 @@ _CURVATURES = (0.001, 0.015)
 _SLACK, _MOST_SLACK = 0.11, 1.3
 
 
-def encoder(analysis: Analysis, triangles: Array) -> Callable[[float, float, Array], _Trial]:
+def encoder(analysis: Analysis) -> Callable[[float, float, Array], _Trial]:
     """A function of the step, the basis step, and the (1 + K, D) basis in basis steps."""
     curvatures: Sequence[float] = _CURVATURES
 
@@ -37,7 +36,7 @@ def encoder(analysis: Analysis, triangles: Array) -> Callable[[float, float, Arr
             tools = _NEIGHBOURS, _LAYER_GROWTH, _BAND_GROWTH
             header = compiled.Header(step, basis_step, len(rows) - 1, *tools)
             header.is_refined, header.curvature = True, curvature
-            return _Trial(header, quantise(header, rows, analysis, triangles, pivots))
+            return _Trial(header, analysis.quantise(header, rows, pivots))
 
         best = min(map(trial, curvatures), key=lambda one: len(one.packets[0].data))
         curvatures = [best.header.curvature]  # the first step settles it for all later ones
@@ -59,9 +58,7 @@ def _pivots(directions: Array) -> compiled.Pivots:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
-    header: compiled.Header
-    quantisation: compiled.Quantisation
+class _Trial(Quantised):
     version: int = 2
 
     @cached_property
@@ -70,10 +67,3 @@ class _Trial:
         fields = Packer().count(_MODE).float32(header.step, header.basis_step, header.curvature)
         fields.count(header.components, header.neighbours, header.band_growth)
         return [Packet(fields.raw(self.quantisation.parts(None)[-1]).finish())]
-
-    @property
-    def positions(self) -> Array:
-        return self.quantisation.positions()
-
-    def placed(self, centre: Sequence[float], scale: float) -> Array:
-        return self.quantisation.positions(centre, scale)

@@ -30,35 +30,19 @@ def analyse(signals: Array) -> Array:
     from scipy.fft import dct
 
     spectrum = dct(signals, 2, axis=0, norm="ortho")
-    _fold(spectrum, 1)
-    _transform_bands(spectrum)
+    _fold(spectrum)
+    for start, stop in pairwise(band_edges(len(spectrum))):
+        spectrum[start:stop] = dct(spectrum[start:stop], 4, axis=0, norm="ortho")
     return spectrum
 
 
-def synthesise(coefficients: Array) -> Array:
-    from scipy.fft import idct
-
-    spectrum = coefficients.copy()
-    _transform_bands(spectrum)
-    _fold(spectrum, -1)
-    return idct(spectrum, 2, axis=0, norm="ortho", overwrite_x=True)
-
-
-def _transform_bands(spectrum: Array) -> None:
-    """A DCT-IV, which is its own inverse, of each band."""
-    from scipy.fft import dct
-
-    for start, stop in pairwise(band_edges(len(spectrum))):
-        spectrum[start:stop] = dct(spectrum[start:stop], 4, axis=0, norm="ortho")
-
-
-def _fold(spectrum: Array, direction: int) -> None:
+def _fold(spectrum: Array) -> None:
     """Rotate mirrored pairs about each band edge, as a lapped transform's sine window does."""
     edges = band_edges(len(spectrum))
     for before, edge, after in zip(edges, edges[1:], edges[2:], strict=False):
         reach = min(edge - before, after - edge) // 2
         angles = np.pi / 4 * (1 + (np.arange(reach) + 0.5) / reach)
         angles = angles.reshape(-1, *[1] * (spectrum.ndim - 1))
-        kept, crossed = np.sin(angles), direction * np.cos(angles)
+        kept, crossed = np.sin(angles), np.cos(angles)
         above, below = spectrum[edge : edge + reach], spectrum[edge - reach : edge][::-1]
         above[:], below[:] = kept * above + crossed * below, kept * below - crossed * above

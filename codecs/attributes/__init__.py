@@ -14,14 +14,13 @@ import numpy.typing as npt
 
 from ..._errors import require_intact
 from ..._limits import MAX_METADATA_BYTES
-from ...core import library
 from ...core import mesh as compiled
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from ..entropy.folding import flip_negatives
 from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter
-from .links import earlier_at_vertex, read_nodes, ways_to_link, write_links
+from ..entropy.range_coding import EntropyWriter
+from .links import earlier_at_vertex, ways_to_link, write_links
 from .prediction import LARGEST, Prediction, plan_prediction
 
 _TABLE, _MODELLED = range(2)
@@ -64,7 +63,7 @@ def unpack_values(
     palettes = [_read_palette(fields, count) for _ in range(components)]
     stream = fields.blob()
     require_intact(count <= _MOST_ELEMENTS_PER_BYTE * len(stream), "an attribute is cut short")
-    nodes, keys = _decode_nodes(stream, components, domain, mesh)
+    nodes, keys = compiled.decode_nodes(stream, components, domain, mesh)
     for column, palette in zip(keys.T, palettes, strict=True):
         if len(palette):
             require_intact(((column >= 0) & (column < len(palette))).all(), "a value is missing")
@@ -72,17 +71,6 @@ def unpack_values(
     if dtype.kind == "f":
         return flip_negatives(keys.astype(f"i{dtype.itemsize}")).view(dtype).take(nodes, axis=0)
     return keys.astype(dtype).take(nodes, axis=0)
-
-
-def _decode_nodes(
-    stream: bytes, components: int, domain: Domain, mesh: Mesh
-) -> tuple[Array, Array]:
-    """Each element's node, and the (nodes, components) int64 numbers."""
-    if library.available():
-        return compiled.decode_nodes(stream, components, domain, mesh)
-    reader = EntropyReader(stream)
-    nodes = read_nodes(reader, earlier_at_vertex(mesh.domain_size(domain), domain, mesh))
-    return nodes, plan_prediction(nodes, domain, mesh).read(reader, components)
 
 
 def _keys(values: Array) -> Array:

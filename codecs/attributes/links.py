@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
-from ..entropy.range_coding import WEIGHT, EntropyReader, EntropyWriter, IntegerModel, SymbolModel
+from ..entropy.range_coding import WEIGHT, EntropyWriter, IntegerModel, SymbolModel
 from ..numerics.hashing import scramble
 from ..prediction.chains import sums_along_chains
 
@@ -82,19 +81,3 @@ def write_links(writer: EntropyWriter, links: Array, nodes: Array, earlier: Arra
     for start in range(_PASSES):
         writer.symbols(_link_model(), links[start::_PASSES], _link_contexts(links, visits, start))
     writer.integers(IntegerModel(), np.diff(nodes[links == _FAR], prepend=0))
-
-
-def read_nodes(reader: EntropyReader, earlier: Array) -> Array:
-    visits = (earlier >= 0).sum(axis=0)
-    links, elements = np.zeros_like(visits), np.arange(len(visits))
-    for start in range(_PASSES):
-        links[start::_PASSES] = reader.symbols(_link_model(), _link_contexts(links, visits, start))
-    at_vertex = earlier[np.maximum(links - _AT_VERTEX, 0), elements]
-    sources = np.where(links >= _AT_VERTEX, at_vertex, elements - (links == _PREVIOUS))
-
-    far, is_new = np.flatnonzero(links == _FAR), links == _NEW
-    targets = reader.integers(IntegerModel(), np.zeros_like(far)).cumsum()
-    known = (targets >= 0) & (targets < is_new.cumsum()[far])
-    require_intact(known.all() and sources.min() >= 0, "a value repeats one that is not there")
-    sources[far] = np.flatnonzero(is_new)[targets]
-    return _nodes(links, sources)

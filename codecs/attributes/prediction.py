@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import library
 from ...core import mesh as compiled
-from ...geometry.adjacency import hops_from, part_roots, unique_edges
-from ...geometry.arrays import Array, inverse_permutation
-from ...geometry.edge_pairing import first_twins
+from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
-from ..entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel, bit_lengths
+from ..entropy.range_coding import EntropyWriter, IntegerModel, bit_lengths
 from ..prediction.parallelogram import Parallelograms
 
 _RULES = 4  # the node before, a neighbour, across an edge, within a quad
@@ -34,14 +31,6 @@ class Prediction(Parallelograms):
             residuals = self._whole_residuals(column)
             writer.integers(_model(), residuals, self._contexts(previous))
             previous = residuals
-
-    def read(self, reader: EntropyReader, components: int) -> Array:
-        """(nodes, components) int64."""
-        residuals = np.empty((len(self.order), components))
-        previous = None
-        for column in residuals.T:
-            column[:] = previous = reader.integers(_model(), self._contexts(previous))
-        return self.restore(residuals, LARGEST, "an attribute's value").astype(np.int64)
 
     def bits(self, column: Array) -> float:
         """Estimate the bits that `write` needs: the residuals' own, and their lengths' entropy."""
@@ -69,50 +58,4 @@ def plan_prediction(nodes: Array, domain: Domain, mesh: Mesh) -> Prediction:
     if domain in ("point", "corner"):
         corners = nodes[mesh.corners] if domain == "point" else nodes
         polygons = Mesh(count, mesh.face_sizes, corners)
-    if library.available():
-        return Prediction(*compiled.plan_nodes(polygons))
-    order = _breadth_first(polygons)
-    places = np.arange(count, dtype=np.int32)
-    rules, sources = np.zeros(count, np.int64), np.tile(places - 1, (3, 1))
-    for rule, (targets, *candidates) in enumerate(
-        _candidates(polygons, inverse_permutation(order)), 1
-    ):
-        usable = np.flatnonzero(np.maximum.reduce(candidates) < targets)
-        served, firsts = np.unique(targets[usable], return_index=True)
-        rules[served], sources[:, served] = rule, [row[usable[firsts]] for row in candidates]
-    return Prediction(order, sources.T, rules)
-
-
-def _breadth_first(polygons: Mesh) -> Array:
-    """Part by part and ring by ring. In a ring, nodes with more known neighbours go first."""
-    from scipy.sparse import csr_array
-
-    count, corners = polygons.vertex_count, polygons.corners
-    edges = unique_edges(np.stack([corners, corners[polygons.next_corners]], axis=1))
-    tails, heads = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32).T
-    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
-    roots = part_roots(graph)
-    rings = hops_from(graph, np.unique(roots))
-    parents = np.bincount(heads[rings[tails] < rings[heads]], minlength=count)
-    return np.lexsort((-parents, rings, roots))
-
-
-def _candidates(polygons: Mesh, places: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """For each rule after the first: (target, left, right, behind), as places in the order."""
-    following = polygons.next_corners
-    here = places[polygons.corners]
-    after, before = here[following], here[inverse_permutation(following)]
-    sizes = np.repeat(polygons.face_sizes, polygons.face_sizes)
-    neighbours = np.minimum(before, after)
-    yield here, neighbours, neighbours, neighbours
-
-    # A corner's side runs from `here` to `after`, and its twin the other way.
-    twins = first_twins(np.stack([here, after], axis=1))
-    paired = np.flatnonzero(twins >= 0)
-    # A triangle completes a parallelogram with its neighbour. A larger polygon extends the
-    # neighbour's adjoining side in a straight line.
-    right, behind = np.where(sizes == 3, after, here)[paired], after[following[twins[paired]]]
-    yield before[paired], here[paired], right, behind
-
-    quads = np.flatnonzero(sizes == 4)
-    yield here[quads], before[quads], after[quads], after[following[quads]]
+    return Prediction(*compiled.plan_nodes(polygons))

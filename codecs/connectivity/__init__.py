@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..._errors import require_intact
+from ...core import mesh as compiled
 from ...geometry.arrays import Array
 from ..entropy.packing import Packer, Unpacker
 from ..protocol import Effort
@@ -55,7 +56,7 @@ def unpack_corners(fields: Unpacker, sizes: Array, vertex_count: int) -> Array:
     if fields.count(_LANES) == _LANES:
         length, stream = fields.count(lanes.LONGEST_LANE), fields.blob()
         require_intact(length and lanes.is_plausible(stream, count), "the faces are cut short")
-        corners = lanes.decode(stream, sizes, vertex_count, length)
+        corners = compiled.decode_lanes(stream, sizes, vertex_count, length)
     else:
         corners = copies.decode(fields, count)
     require_intact(corners.min() >= 0 and corners.max() < vertex_count, "a corner has no vertex")

@@ -11,14 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import require_intact
-from ...core import library, zstd
 from ...core import mesh as compiled
+from ...core import zstd
 from ...geometry.arrays import Array
-from ..entropy.folding import fold, unfold
+from ..entropy.folding import fold
 from ..entropy.packing import Packer, Unpacker
-from ..prediction.chains import sums_along_chains
 
-_OFFSETS = np.array([0, 1, -1])
 _WINDOWS = (0, 28, 85, 600)  # how far back copies may reach; 85 still fits a token in a byte
 _LAGS = (1, 2, 3, 4, 9)  # a literal is coded as its difference from the one this far back
 _LONGEST_LAG = 255
@@ -35,7 +33,7 @@ def plan(corners: Array) -> Plan:
     """Choose the window and the lag on a sample, with zstd at its quickest level."""
     start = max(0, len(corners) - _SAMPLE) // 2
     sample = corners[start : start + _SAMPLE]
-    nearest, plans = _nearest_copies(sample), []
+    nearest, plans = compiled.find_copies(sample), []
     for window in _WINDOWS:
         tokens = _within(nearest, window)
         token_bytes, literals = _quick_size(tokens) if window else 0, sample[tokens == 0]
@@ -48,7 +46,7 @@ def plan(corners: Array) -> Plan:
 def encode(corners: Array, plan: Plan, quickly: bool = False) -> bytes:
     fields = Packer().count(plan.lag, plan.window > 0)
     if plan.window:
-        tokens = _within(_nearest_copies(corners), plan.window)
+        tokens = _within(compiled.find_copies(corners), plan.window)
         fields.table(tokens, np.uint16, quickly)
         corners = corners[tokens == 0]
     return fields.table(_differences(corners, plan.lag), np.uint32, quickly).finish()
@@ -59,32 +57,7 @@ def decode(fields: Unpacker, count: int) -> Array:
     require_intact(lag, "the faces have a lag of 0")
     tokens = fields.table((count,), np.uint16) if has_copies else np.zeros(count, np.uint16)
     differences = fields.table((count - int(np.count_nonzero(tokens)),), np.uint32)
-    if library.available():
-        return compiled.resolve_copies(tokens, differences, lag)
-    if not has_copies:
-        return _literals(differences, lag)
-    distances, kinds = np.divmod(tokens.astype(np.int32) + 2, 3)
-    sources = np.arange(count) - distances
-    require_intact(sources.min() >= 0, "a corner copies one before the first")
-    terms = _OFFSETS[kinds]
-    terms[tokens == 0] = _literals(differences, lag)
-    return sums_along_chains(terms, sources)
-
-
-def _nearest_copies(corners: Array) -> Array:
-    """Each corner's token, 3 × distance - 2 + the offset's number, however great the distance."""
-    if library.available():
-        return compiled.find_copies(corners)
-    keys = np.sort(corners << 32 | np.arange(len(corners)))
-    best = np.full(len(keys), 2**40)
-    for kind, offset in enumerate(_OFFSETS):
-        wanted = keys - (offset << 32)
-        before = keys[np.searchsorted(keys, wanted) - 1]
-        found = (before >> 32 == wanted >> 32) & (before < wanted)
-        np.minimum(best, 3 * (wanted - before) - 2 + kind, out=best, where=found)
-    tokens = np.empty_like(best)
-    tokens[keys & 0xFFFFFFFF] = best
-    return tokens
+    return compiled.resolve_copies(tokens, differences, lag)
 
 
 def _within(tokens: Array, window: int) -> Array:
@@ -95,12 +68,6 @@ def _differences(literals: Array, lag: int) -> Array:
     differences = literals.copy()
     differences[lag:] -= literals[:-lag]
     return fold(differences)
-
-
-def _literals(differences: Array, lag: int) -> Array:
-    count = len(differences)
-    rows = np.pad(unfold(differences.astype(np.int64)), (0, -count % lag)).reshape(-1, lag)
-    return rows.cumsum(axis=0).reshape(-1)[:count]
 
 
 def _quick_size(values: Array) -> int:

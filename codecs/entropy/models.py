@@ -5,7 +5,6 @@ Counts are integers, so probabilities are the same on every machine.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,18 +13,14 @@ from ...core import entropy as compiled
 from ...geometry.arrays import Array
 
 WEIGHT = 32  # what one observation adds to a count, in a model whose counts start at 1
-_FIRST_RUN, _LONGEST_RUN = 16, 8192  # symbols coded between two updates of a model
 
-# A magnitude is a token and raw bits. Token t stands for TOKEN_BASES[t] and up; the last
+# A magnitude is a token and raw bits. Token t stands for _TOKEN_BASES[t] and up; the last
 # token is an escape, after which the bit length is coded.
-TOKEN_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256], np.int64)
-TOKEN_BITS = np.array([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 4, 4, 6, 7, 0], np.int64)
-TOKENS = len(TOKEN_BASES)
-FIRST_WITH_BITS = 6  # the first token that raw bits follow, and also its least magnitude
-ESCAPE, ESCAPE_BITS = TOKENS - 1, 8
-_TOKEN_OF = (np.searchsorted(TOKEN_BASES, np.arange(257), "right") - 1).astype(np.int32)
+_TOKEN_BASES = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
+TOKENS = len(_TOKEN_BASES)
+_TOKEN_OF = (np.searchsorted(_TOKEN_BASES, np.arange(257), "right") - 1).astype(np.int32)
 _ESCAPE_LENGTHS = 40
-MAX_MAGNITUDE = 2 ** (ESCAPE_BITS + _ESCAPE_LENGTHS) - 1
+MAX_MAGNITUDE = (_TOKEN_BASES[-1] << _ESCAPE_LENGTHS) - 1
 
 
 class SymbolModel:
@@ -44,45 +39,7 @@ class SymbolModel:
 
     @cached_property
     def compiled(self) -> compiled.Model:
-        """The model's state, if the core codes with it."""
         return compiled.Model(self.alphabet, self.contexts, self._prior, self._memory)
-
-    @cached_property
-    def frequencies(self) -> Frequencies:
-        """The model's state, if NumPy codes with it."""
-        counts = np.ones((self.contexts, self.alphabet)) if self._prior is None else self._prior
-        return Frequencies(counts, self._memory)
-
-
-class Frequencies:
-    """(contexts, alphabet) `counts`, which change only between runs of symbols."""
-
-    def __init__(self, counts: Array, memory: int) -> None:
-        self.counts = counts.astype(np.float32, "C")  # whole numbers below 2**24
-        self._ceiling = memory * WEIGHT
-        self._seen = self._headroom = 0
-
-    def runs(self, count: int) -> Iterator[slice]:
-        """Cut a batch into runs that lengthen as the model learns."""
-        start = 0
-        while start < count:
-            stop = min(count, start + min(_FIRST_RUN + self._seen // 4, _LONGEST_RUN))
-            yield slice(start, stop)
-            start = stop
-
-    def learn(self, symbols: Array, contexts: Array) -> None:
-        counts = self.counts
-        keys = contexts * counts.shape[1] + symbols if len(counts) > 1 else symbols
-        seen = np.bincount(keys, minlength=counts.size).reshape(counts.shape)
-        counts += np.multiply(seen, WEIGHT, dtype=np.float32)
-        self._seen += len(symbols)
-        self._headroom -= WEIGHT * len(symbols)
-        if self._headroom < 0:  # only now may a context be full
-            totals = counts.sum(axis=1)
-            self._headroom = self._ceiling - int(totals.max())
-            if self._headroom < 0:
-                full = totals > self._ceiling
-                counts[full] = np.ceil(counts[full] / 2)
 
 
 class IntegerModel:

@@ -1,4 +1,4 @@
-"""Context-adaptive range coding in batches. The core and NumPy write the same bytes.
+"""Context-adaptive range coding in batches.
 
 No loop runs per symbol. A caller computes contexts for a batch from what earlier batches held,
 and codes the batch in one call; the model then counts what it saw. Writer and reader must make
@@ -7,15 +7,11 @@ the same calls, with the same batch sizes, on models that start alike.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..._errors import require_intact
 from ...core import entropy as compiled
-from ...core import library
 from ...geometry.arrays import Array
-from . import numpy_coder
 from .models import (
     MAX_MAGNITUDE,
     TOKENS,
@@ -47,7 +43,7 @@ class EntropyWriter:
     """Codes arrays, in C order, into one stream. `contexts` broadcasts to the values' shape."""
 
     def __init__(self) -> None:
-        self.coder = compiled.Encoder() if library.available() else numpy_coder.Encoder()
+        self.coder = compiled.Encoder()
 
     def symbols(self, model: SymbolModel, symbols: Array, contexts: Array | int = 0) -> None:
         self.coder.symbols(model, symbols.reshape(-1), _contexts(model, contexts, symbols.shape))
@@ -77,9 +73,6 @@ class EntropyWriter:
     def finish(self) -> bytes:
         return self.coder.finish()
 
-    def _signs(self, negative: Array) -> None:
-        self.coder.bits(*numpy_coder.sign_words(negative))
-
     def _integers(
         self,
         tokens: SymbolModel | None,
@@ -100,7 +93,7 @@ class EntropyReader:
 
     def __init__(self, data: bytes) -> None:
         require_intact(len(data) % 4 == 0, "a range-coded stream is cut short")
-        self.coder = compiled.Decoder(data) if library.available() else numpy_coder.Decoder(data)
+        self.coder = compiled.Decoder(data)
 
     def symbols(self, model: SymbolModel, contexts: Array) -> Array:
         flat = _contexts(model, contexts, contexts.shape)
@@ -112,8 +105,7 @@ class EntropyReader:
         They are -1 from the first on which the two differ, or that is invalid in either.
         After that, neither reader nor the model is of any use.
         """
-        theirs: Any = other.coder
-        return self.coder.common_symbols(theirs, model, contexts * (model.contexts > 1))
+        return self.coder.common_symbols(other.coder, model, contexts * (model.contexts > 1))
 
     def integers(self, model: IntegerModel, contexts: Array) -> Array:
         return self._integers(model, contexts, signed=True)
@@ -135,9 +127,6 @@ class EntropyReader:
 
     def bins(self, odds: Array) -> Array:
         return self.coder.bins(odds)
-
-    def _signs(self, count: int) -> Array:
-        return numpy_coder.signs_of(self.coder.bits(numpy_coder.sign_widths(count)), count)
 
     def _integers(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
         flat = _contexts(model.tokens, contexts, contexts.shape)

@@ -6,18 +6,17 @@ then all second bins, and so on, and then the estimates are brought up to date.
 
 Writer and reader have the same methods, which take the values and return them; a reader is given
 placeholders of the right shape. So each part of the stream is described once, for both directions.
-With the core, a reader leaves flags and prefixes to it.
+A reader leaves flags and prefixes to the core.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from ..._errors import require_intact
-from ...core import entropy as compiled_entropy
 from ...core import famc as compiled
 from ...geometry.arrays import Array
 from ..entropy.range_coding import EntropyReader, EntropyWriter
@@ -32,6 +31,7 @@ _SUFFIX_BITS = np.array([0, 0, 0, *range(44)], np.int64)
 BASES = np.cumsum(1 << _SUFFIX_BITS) - (1 << _SUFFIX_BITS)
 _SHORT_PREFIXES = (np.searchsorted(BASES, np.arange(259), "right") - 1).astype(np.uint8)
 _MODELLED_BINS = 14  # of a prefix; later ones share the last one's estimates
+_SIGNS_IN_WORD = 16
 
 
 class Model:
@@ -44,7 +44,7 @@ class Model:
 
     @cached_property
     def compiled(self) -> compiled.Model:
-        """The model as the core keeps it. A model serves either the core or NumPy, never both."""
+        """The model as a reader keeps it. A model serves a reader or a writer, never both."""
         return compiled.Model(self.odds)
 
     @classmethod
@@ -84,50 +84,21 @@ def prefixes_of(values: Array) -> Array:
     return prefixes
 
 
-class Coder:
-    """The binarisations, on (N,) arrays. A subclass supplies the bins, modelled and bypassed."""
+class Coder(Protocol):
+    """The binarisations, on (N,) arrays."""
 
-    writing: bool
-    core: compiled.Reader | None = None
+    def flags(self, model: Model, contexts: Array, flags: Array) -> Array: ...
 
-    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
-        """Bin `number` of each unary code, given the probability of a one."""
-        raise NotImplementedError
+    def prefixes(self, model: Model, contexts: Array, prefixes: Array) -> Array: ...
 
     def bypass(self, values: Array, widths: Array) -> Array:
         """Integers of `widths` bits, each as likely 0 as 1."""
-        raise NotImplementedError
-
-    def _bypass_signs(self, negative: Array) -> Array:
-        raise NotImplementedError
-
-    def flags(self, model: Model, contexts: Array, flags: Array) -> Array:
-        found = np.empty(len(contexts), bool)
-        for run in model.runs(len(contexts)):
-            found[run] = self._bins(model.odds[0].take(contexts[run]), flags[run], 0)
-            model.learn(contexts[run], found[run])
-        return found
-
-    def prefixes(self, model: Model, contexts: Array, prefixes: Array) -> Array:
-        found = np.zeros(len(contexts), np.uint8)
-        for run in model.runs(len(contexts)):
-            kinds, wanted, lengths = contexts[run], prefixes[run], found[run]
-            active = self._bins(model.odds[0].take(kinds), wanted, 0).nonzero()[0]
-            number = 1
-            while len(active):
-                require_intact(number < len(BASES), "a binarisation never ends")
-                lengths[active] = number
-                odds = model.odds[min(number, _MODELLED_BINS - 1)].take(kinds.take(active))
-                active = active.compress(self._bins(odds, wanted.take(active), number))
-                number += 1
-            model.learn(kinds, lengths)
-        return found
 
     def tails(self, prefixes: Array, values: Array) -> Array:
         """The int64 values behind coded prefixes: all signs, then all suffixes, in bypass."""
         nonzero = (prefixes != 0).nonzero()[0]
         prefixes, wanted = prefixes.take(nonzero), values.take(nonzero)
-        negative = self._bypass_signs(wanted < 0)
+        negative = self._signs(wanted < 0)
         magnitudes, widths = BASES.take(prefixes), _SUFFIX_BITS.take(prefixes)
         if len(long := widths.nonzero()[0]):
             suffixes = np.abs(wanted[long]).astype(np.int64) - magnitudes[long]
@@ -139,47 +110,50 @@ class Coder:
     def signed(self, model: Model, contexts: Array, values: Array) -> Array:
         return self.tails(self.prefixes(model, contexts, prefixes_of(values)), values)
 
+    def _signs(self, negative: Array) -> Array:
+        """They go in words, of which the last has what is left over."""
+        count = len(negative)
+        widths = np.full(-(-count // _SIGNS_IN_WORD), _SIGNS_IN_WORD, np.uint8)
+        widths[-1:] -= -count % _SIGNS_IN_WORD
+        packed = np.packbits(negative, bitorder="little").tobytes().ljust(2 * len(widths), b"\0")
+        words = self.bypass(np.frombuffer(packed, "<u2"), widths).astype("<u2")
+        return np.unpackbits(words.view(np.uint8), count=count, bitorder="little")
 
-class Writer(Coder, EntropyWriter):
-    writing = True
 
-    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
-        bins = prefixes > number
-        self.bins(bins, odds)
-        return bins
+class Writer(EntropyWriter, Coder):
+    def flags(self, model: Model, contexts: Array, flags: Array) -> Array:
+        flags = flags > 0
+        for run in model.runs(len(contexts)):
+            self.bins(flags[run], model.odds[0].take(contexts[run]))
+            model.learn(contexts[run], flags[run])
+        return flags
+
+    def prefixes(self, model: Model, contexts: Array, prefixes: Array) -> Array:
+        for run in model.runs(len(contexts)):
+            kinds, lengths, number = contexts[run], prefixes[run], 0
+            while len(kinds):
+                goes_on = lengths > number
+                self.bins(goes_on, model.odds[min(number, _MODELLED_BINS - 1)].take(kinds))
+                kinds, lengths = kinds.compress(goes_on), lengths.compress(goes_on)
+                number += 1
+            model.learn(contexts[run], prefixes[run])
+        return prefixes
 
     def bypass(self, values: Array, widths: Array) -> Array:
         self.bits(values, widths)
         return values
 
-    def _bypass_signs(self, negative: Array) -> Array:
-        self._signs(negative)
-        return negative
 
-
-class Reader(Coder, EntropyReader):
-    writing = False
-
+class Reader(EntropyReader, Coder):
     def __init__(self, data: bytes) -> None:
-        EntropyReader.__init__(self, data)
-        if isinstance(self.coder, compiled_entropy.Decoder):
-            self.core = compiled.Reader(self.coder)
+        super().__init__(data)
+        self.core = compiled.Reader(self.coder)
 
     def flags(self, model: Model, contexts: Array, flags: Array) -> Array:
-        if self.core:
-            return self.core.flags(model.compiled, contexts)
-        return super().flags(model, contexts, flags)
+        return self.core.flags(model.compiled, contexts)
 
     def prefixes(self, model: Model, contexts: Array, prefixes: Array) -> Array:
-        if self.core:
-            return self.core.prefixes(model.compiled, contexts)
-        return super().prefixes(model, contexts, prefixes)
-
-    def _bins(self, odds: Array, prefixes: Array, number: int) -> Array:
-        return self.bins(odds)
+        return self.core.prefixes(model.compiled, contexts)
 
     def bypass(self, values: Array, widths: Array) -> Array:
         return self.bits(widths)
-
-    def _bypass_signs(self, negative: Array) -> Array:
-        return self._signs(len(negative))

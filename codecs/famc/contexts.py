@@ -18,7 +18,7 @@ import numpy as np
 
 from ...core import famc as compiled
 from ...geometry.arrays import Array
-from .cabac import BASES, Coder, Model, prefixes_of
+from .cabac import BASES, Coder, Model, Reader, prefixes_of
 
 # A vector's magnitudes share one integer, 16 bits each, so that one addition serves them all.
 _VECTOR, _LANE, _LANES = np.dtype("<u8"), np.dtype("<u2"), 4
@@ -94,13 +94,13 @@ class Columns:
     def code(self, coder: Coder, models: Models, groups: Sequence[Group]) -> None:
         for group in groups:
             for number, part in enumerate(self._passes(group)):
-                if coder.core:
+                if isinstance(coder, Reader):
                     both = models.flags.compiled, models.magnitudes.compiled
                     coder.core.table_pass(
                         both, self._compiled, part.rows, part.parents, number == 1
                     )
                 else:
-                    self._code_pass(coder, models, part, between=number == 1)
+                    self._write_pass(coder, models, part, between=number == 1)
 
     @cached_property
     def _compiled(self) -> compiled.Columns:
@@ -115,7 +115,7 @@ class Columns:
         yield Group(first, None if group.parents is None else group.parents[:, ::2])
         yield Group(second, first.take(np.arange(len(second)) + np.array([[0], [1]]), mode="clip"))
 
-    def _code_pass(self, coder: Coder, models: Models, part: Group, between: bool) -> None:
+    def _write_pass(self, coder: Coder, models: Models, part: Group, between: bool) -> None:
         rows, (_, components, width) = part.rows, self._values.shape
         around, parents = self._around(rows), self._parents(part)
         around_totals, parent_totals = _totals(around), _totals(parents)
@@ -124,8 +124,8 @@ class Columns:
         expected = around_totals.astype(np.float32) * column_scales + from_parents + constant
 
         contexts = _levels(expected).reshape(-1) + _LEVELS * between
-        wanted = self._values[rows].any(axis=1) if coder.writing else np.zeros(around.shape, bool)
-        active = coder.flags(models.flags, contexts, wanted.reshape(-1)).nonzero()[0]
+        active = coder.flags(models.flags, contexts, self._values[rows].any(axis=1).reshape(-1))
+        active = active.nonzero()[0]
         row, column = np.divmod(active, width)
 
         # Half of the parents' magnitude counts for its own component, and half for all of them.
@@ -133,11 +133,9 @@ class Columns:
         expected += _lanes(parents, active, components) * (row_scales / 2).take(row)
         expected += (from_parents.take(active) / 2 + constant.take(column)) / components
         row = rows.take(row)
-        vectors = self._values[row, :, column].T if coder.writing else np.zeros(expected.shape)
-        prefixes = _code_prefixes(coder, models.magnitudes, expected, vectors)
-        vectors = coder.tails(prefixes.reshape(-1), vectors.reshape(-1)).reshape(prefixes.shape)
-        if not coder.writing:
-            self._values[row, :, column] = vectors.T
+        vectors = self._values[row, :, column].T
+        prefixes = _write_prefixes(coder, models.magnitudes, expected, vectors)
+        coder.tails(prefixes.reshape(-1), vectors.reshape(-1))
 
         sizes = np.zeros((len(active), _LANES), _LANE)
         sizes[:, :components] = _SIZES.take(prefixes, mode="clip").T
@@ -180,19 +178,19 @@ class Columns:
         return columns, _PARENTS * (means + _FLOOR) / (earlier + later + 2 * _FLOOR), own / 64
 
 
-def _code_prefixes(coder: Coder, model: Model, expected: Array, vectors: Array) -> Array:
+def _write_prefixes(coder: Coder, model: Model, expected: Array, vectors: Array) -> Array:
     """For (components, N) values, of which no column is all zero."""
-    prefixes = prefixes_of(vectors) if coder.writing else np.zeros(vectors.shape, np.uint8)
+    prefixes = prefixes_of(vectors)
     if vectors.shape[1] < _SMALLEST_BY_COMPONENT:
-        found = coder.prefixes(model, _levels(expected).reshape(-1), prefixes.reshape(-1))
-        return found.reshape(prefixes.shape)
+        coder.prefixes(model, _levels(expected).reshape(-1), prefixes.reshape(-1))
+        return prefixes
     earlier = np.zeros(vectors.shape[1], np.float32)
     for component, share in enumerate(_EARLIER[: len(vectors)]):
         contexts = _levels(expected[component] * (1 - share * component) + earlier * share)
         if component:
             zeros = _CERTAIN if component == len(vectors) - 1 else _AFTER_ZEROS
             contexts += _LEVELS * np.where(earlier == 0, zeros, _AFTER_OTHERS)
-        prefixes[component] = coder.prefixes(model, contexts, prefixes[component])
+        coder.prefixes(model, contexts, prefixes[component])
         earlier += _SIZES.take(prefixes[component], mode="clip")
     return prefixes
 

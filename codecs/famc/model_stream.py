@@ -72,7 +72,7 @@ def _code_partition(coder: Coder, labels: Array, clusters: int, hierarchy: Hiera
     guesses, width = 3, (clusters - 1).bit_length()
     model = cabac.Model.of_flags(2 * 8 * guesses)
     for stage in stages if clusters > 1 else ():
-        if coder.core:
+        if isinstance(coder, cabac.Reader):
             coder.core.labels(model.compiled, labels, stage.vertices.start, stage.sources, width)
             continue
         own, around = labels[stage.vertices], labels[stage.sources]
@@ -84,10 +84,9 @@ def _code_partition(coder: Coder, labels: Array, clusters: int, hierarchy: Hiera
             offered = around[best, asked]
             kinds = (2 * guess + (len(around) > 3)) * 8 + votes[best, asked]
             right = coder.flags(model, kinds, own[asked] == offered)
-            own[asked[right]] = offered[right]
             votes[:, asked] *= around[:, asked] != offered
             unknown = np.setdiff1d(unknown, asked[right], assume_unique=True)
-        own[unknown] = coder.bypass(own[unknown], np.full(len(unknown), width))
+        coder.bypass(own[unknown], np.full(len(unknown), width))
     used = np.bincount(labels, minlength=clusters)
     require_intact(len(used) == clusters and used.all(), "a partition does not fit its clusters")
 

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from ...core import famc as compiled
-from ...core import library
 from ...geometry.adjacency import half_edges
 from ...geometry.arrays import Array, places_in_runs
 from . import temporal
@@ -133,12 +132,5 @@ class Skin:
         coordinates = self.clusters.coordinates(vectors[:, None], self.influences[labels], points)
         terms = (coordinates * self.weights[vertices, :, None]).reshape(len(vertices), -1)
         terms = on_grid(np.clip(terms, -_LARGEST_COORDINATE, _LARGEST_COORDINATE), _COORDINATE_GRID)
-        if library.available():
-            moved = compiled.blend(self.transforms, self.influences[labels], terms)
-            return moved.reshape(-1, 3, len(vertices))
-        moved = np.empty((len(vertices), self.transforms.shape[2]), np.float32)
-        for influences, members in zip(self.influences, members_of(labels), strict=False):
-            moved[members] = terms[members] @ self.transforms[influences].reshape(
-                terms.shape[1], -1
-            )
-        return np.ascontiguousarray(moved.T).reshape(-1, 3, len(vertices))
+        moved = compiled.blend(self.transforms, self.influences[labels], terms)
+        return moved.reshape(-1, 3, len(vertices))

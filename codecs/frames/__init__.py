@@ -5,15 +5,13 @@ One call codes one segment. Its first packet says which method the others use.
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..._errors import DamagedError, MeshReelError, require_intact
-from ...core import library
+from ..._errors import DamagedError, MeshReelError
 from ...core.frames import FrameArrays, Segment
 from ...geometry.arrays import Array, squared_lengths
 from ...geometry.changing import LazyFrames
@@ -22,7 +20,7 @@ from ...geometry.track import Frame
 from ..protocol import Effort
 from . import plain, surfaces, trajectories
 from .columns import gather_sources
-from .header import PLAIN, SURFACES, TRAJECTORIES, Header, Outline
+from .header import PLAIN, SURFACES, TRAJECTORIES, Outline
 
 VERSION = 1
 _MESH_FIELDS = [one.name for one in fields(Mesh)]
@@ -62,7 +60,7 @@ def encode_frames(
             packets = trajectories.encode(frames, sources, outlines, effort)
         else:
             packets = plain.encode(frames, sources, outlines)
-        decode = _opened(packets, count)
+        decode = Segment(packets, count).decode
         decoded = (decode(index).positions for index in range(count))
     worst = total = 0.0
     for frame, positions in zip(frames, decoded, strict=True):
@@ -76,34 +74,24 @@ def decode_frames(packets: Sequence[bytes], count: int, template: Mesh) -> Seque
 
     A mesh is decoded each time that it is asked for, and on any thread.
     """
-    decode, is_checked = _opened(packets, count), library.available()
-    return LazyFrames(lambda index: _frame(decode(index), template, is_checked), range(count))
+    decode = Segment(packets, count).decode
+    return LazyFrames(lambda index: _frame(decode(index), template), range(count))
 
 
 def _method(outlines: Sequence[Outline]) -> int:
     has_edges = any(one.corners or one.loose_edges for one in outlines)
-    if not library.available() or (has_edges and any(one.curves for one in outlines)):
+    if has_edges and any(one.curves for one in outlines):
         return PLAIN
     return SURFACES if has_edges else TRAJECTORIES
 
 
-def _opened(packets: Sequence[bytes], count: int) -> Callable[[int], FrameArrays]:
-    if library.available():
-        return Segment(packets, count).decode
-    header = Header.unpack(packets[0] if packets else b"", count)
-    if header.method != PLAIN:
-        library.require("Decoding frames that each have their own geometry")
-    require_intact(len(packets) == count + 1, "a segment has the wrong number of packets")
-    return functools.partial(plain.decode, header, packets)
-
-
-def _frame(arrays: FrameArrays, template: Mesh, is_checked: bool) -> Frame:
-    """`is_checked` says that the core has checked the indices and the sizes of the faces."""
+def _frame(arrays: FrameArrays, template: Mesh) -> Frame:
+    """The core has checked the indices and the sizes of the faces."""
     own = arrays._asdict()
     positions = own.pop("positions")
     own["vertex_count"] = len(positions)
     is_simple = template.geometry == "mesh" and not len(arrays.curve_sizes)
-    if is_checked and is_simple and all(one.domain != "edge" for one in arrays.attributes):
+    if is_simple and all(one.domain != "edge" for one in arrays.attributes):
         # `Mesh` would find nothing more, and take a tenth as long as the decoding did.
         mesh = object.__new__(Mesh)
         vars(mesh).update({name: getattr(template, name) for name in _MESH_FIELDS} | own)

@@ -77,13 +77,9 @@ class Column:
         return flip_negatives(bits) if self.dtype == "f4" else bits
 
     def values(self, keys: Array) -> Array:
-        if self.steps:
-            with np.errstate(over="ignore"):
-                return (np.array(self.origins) + keys * np.array(self.steps)).astype(self.dtype)
-        if self.dtype == "b1":
-            return keys.astype(np.uint8) != 0
-        bits = flip_negatives(keys) if self.dtype == "f4" else keys
-        return np.ascontiguousarray(bits, f"u{min(4, int(self.dtype[1]))}").view(self.dtype)
+        """Of a quantised column."""
+        with np.errstate(over="ignore"):
+            return (np.array(self.origins) + keys * np.array(self.steps)).astype(self.dtype)
 
 
 POSITIONS = Column("", "point", "", "f4", 3)

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._errors import require_intact
-from ..._limits import MAX_CORNERS, MAX_SEGMENT_POSES, MAX_VERTICES, within_limit
+from ..._limits import within_limit
 from ...core.frames import DOMAINS, DTYPES
 from ...geometry.mesh import Domain, Mesh
-from ..entropy.packing import Packer, Unpacker
-from .columns import MOST_COMPONENTS, POSITIONS, Column
+from ..entropy.packing import Packer
+from .columns import Column
 
 PLAIN, SURFACES, TRAJECTORIES = range(3)
 MOST_COLUMNS = 4096
@@ -62,40 +61,3 @@ class Header:
         for outline in self.outlines:
             fields.count(*outline[:6], len(outline.columns), *outline.columns)
         return fields.raw(self.details).finish()
-
-    @classmethod
-    def unpack(cls, packet: bytes, frames: int) -> Header:
-        within_limit(frames, MAX_SEGMENT_POSES, "frames in one segment")
-        fields = Unpacker(packet)
-        method, attributes = fields.count(TRAJECTORIES), fields.count(MOST_COLUMNS)
-        columns = [_read_scales(fields, POSITIONS)]
-        columns += [_read_scales(fields, _read_column(fields)) for _ in range(attributes)]
-        outlines = [_read_outline(fields, attributes) for _ in range(frames)]
-        return cls(method, columns, outlines, fields.rest())
-
-
-def _read_column(fields: Unpacker) -> Column:
-    name, kind, domain = fields.text(), fields.text(), DOMAINS[fields.count(len(DOMAINS) - 1)]
-    dtype = DTYPES[fields.count(len(DTYPES) - 1)]
-    return Column(name, domain, kind, dtype, fields.count(MOST_COMPONENTS))
-
-
-def _read_scales(fields: Unpacker, exact: Column) -> Column:
-    if not fields.count(1):
-        return exact
-    require_intact(exact.dtype in ("f4", "f8"), "a column of integers has a step")
-    origins, steps = (tuple(fields.float32() for _ in range(exact.components)) for _ in range(2))
-    return Column(
-        exact.name, exact.domain, exact.kind, exact.dtype, exact.components, origins, steps
-    )
-
-
-def _read_outline(fields: Unpacker, attributes: int) -> Outline:
-    points = within_limit(fields.count(), MAX_VERTICES, "vertices")
-    edges, faces, corners, curves, loose = (fields.count(MAX_CORNERS) for _ in range(5))
-    within_limit(corners + 2 * loose, MAX_CORNERS, "face corners")
-    possible = 3 * faces <= corners and curves <= points and edges <= corners + loose
-    require_intact(possible, "a frame's sizes contradict each other")
-    columns = tuple(fields.count(attributes) for _ in range(fields.count(attributes)))
-    require_intact(len({0, *columns}) == len(columns) + 1, "a frame has an attribute twice")
-    return Outline(points, edges, faces, corners, curves, loose, columns)

@@ -1,4 +1,4 @@
-"""The method that needs no core: each frame as zstd tables of differences, in its own order."""
+"""The method that takes any geometry: each frame as zstd tables of differences, in its order."""
 
 from __future__ import annotations
 
@@ -6,13 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import require_intact
-from ...core.frames import FrameArrays
 from ...geometry.arrays import Array
-from ...geometry.mesh import Attribute
 from ...geometry.track import Frame
-from ..entropy.folding import fold, unfold
-from ..entropy.packing import Packer, Unpacker
+from ..entropy.folding import fold
+from ..entropy.packing import Packer
 from .columns import ColumnValues
 from .header import PLAIN, Header, Outline
 
@@ -32,27 +29,6 @@ def encode(
     return packets
 
 
-def decode(header: Header, packets: Sequence[bytes], index: int) -> FrameArrays:
-    outline, fields = header.outlines[index], Unpacker(packets[1 + index])
-    counts = (outline.faces, outline.corners, 2 * outline.loose_edges, outline.curves)
-    face_sizes, corners, ends, curve_sizes = (_read(fields, count, 1)[:, 0] for count in counts)
-    columns = [header.columns[place] for place in (0, *outline.columns)]
-    positions, *values = (
-        one.values(_read(fields, outline.size(one.domain), one.lanes)) for one in columns
-    )
-    require_intact(bool(np.isfinite(positions).all()), "a position is NaN or infinite")
-    attributes = tuple(
-        Attribute(column.name, column.domain, column.kind, own)
-        for column, own in zip(columns[1:], values, strict=True)
-    )
-    return FrameArrays(positions, face_sizes, corners, ends.reshape(-1, 2), curve_sizes, attributes)
-
-
 def _write(fields: Packer, keys: Array) -> None:
     differences = np.diff(keys.T.astype(np.int32), prepend=np.int32(0))
     fields.table(fold(differences.astype(np.int64)), np.uint32)
-
-
-def _read(fields: Unpacker, count: int, lanes: int) -> Array:
-    differences = unfold(fields.table((lanes, count), np.uint32).astype(np.int64))
-    return np.ascontiguousarray(differences.cumsum(axis=1).T, np.int32)

@@ -6,12 +6,10 @@ import numpy as np
 
 from ..._errors import require_intact
 from ...core import layers as compiled
-from ...core.entropy import Decoder
 from ...geometry.arrays import Array
 from ..entropy.folding import fold, unfold
 from ..entropy.range_coding import EntropyReader, EntropyWriter, SymbolModel, bit_lengths
 
-_AXIS_BITS = np.array([[1], [2], [4]], np.uint8)
 _ESCAPE = 11  # magnitudes above this; a larger alphabet costs time and saves next to nothing
 _PLAIN_ESCAPE = 2 * _ESCAPE + 1  # the same, for signed values
 _MEMORY = 2048  # symbols: short, since the motion of a few frames ago says little
@@ -36,18 +34,7 @@ def write_residuals(writer: EntropyWriter, residuals: Array) -> None:
 
 def read_residuals(reader: EntropyReader, shape: tuple[int, ...]) -> Array:
     """Float32 whole numbers."""
-    if isinstance(reader.coder, Decoder):
-        return compiled.read_residuals(reader.coder, shape[0], shape[2])
-    patterns = reader.symbols(_model(8), np.zeros((shape[0], 1, shape[2]), np.intp))
-    nonzero = np.flatnonzero(patterns.astype(np.uint8) & _AXIS_BITS != 0)
-    signs = reader.bits(np.full(-(-len(nonzero) // 8), 8)).astype(np.uint8)
-    negative = np.unpackbits(signs, count=len(nonzero), bitorder="little").view(np.int8)
-    excess = reader.symbols(_model(_ESCAPE + 1), np.zeros_like(nonzero)).astype(np.int64)
-    if len(escaped := np.flatnonzero(excess == _ESCAPE)):
-        excess[escaped] += _read_golomb(reader, len(escaped))
-    residuals = np.zeros(shape, np.float32)
-    residuals.reshape(-1)[nonzero] = (excess + 1) * (1 - 2 * negative)
-    return residuals
+    return compiled.read_residuals(reader.coder, shape[0], shape[2])
 
 
 def write_plainly(writer: EntropyWriter, residuals: Array) -> None:

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import layers as compiled
-from ...core import library
 from ...geometry.arrays import Array
 from ..numerics.quantising import round_with_dead_zone
 from .hierarchy import Layer, Stage
@@ -79,7 +78,7 @@ def encode_layers(
 
 def decode_layers(coded: Sequence[CodedLayer], loop: Loop) -> Array:
     """(F, 3, vertices of the layers in `coded`), which may be only the first few."""
-    if loop.layers[0].stages[0].plane == "polygon" and library.available():
+    if loop.layers[0].stages[0].plane == "polygon":
         return _decode_in_core(coded, loop)
 
     def decode_stage(

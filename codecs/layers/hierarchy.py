@@ -15,7 +15,6 @@ from typing import Literal
 import numpy as np
 
 from ...core import layers as compiled
-from ...core import library
 from ...geometry.arrays import Array, inverse_permutation
 from ..protocol import Decoded, Surface
 from . import base_layer
@@ -93,12 +92,7 @@ class Hierarchy:
         """The inverse of `arrange`. Values for only the first layers give a coarser mesh."""
         present = self.order[: values.shape[2]]
         places = np.argsort(present)
-        if library.available():
-            positions = compiled.restore(values, places)
-        else:
-            positions = np.empty((len(values), len(places), values.shape[1]), np.float32)
-            for axis in range(values.shape[1]):
-                positions[..., axis] = values[:, axis].take(places, axis=1)
+        positions = compiled.restore(values, places)
         if len(present) == len(self.order):
             return Decoded(positions)
         finest = next(layer for layer in self.layers if layer.vertices.stop == len(present))

@@ -12,13 +12,11 @@ from itertools import combinations
 import numpy as np
 
 from ...core import layers as compiled
-from ...core import library
 from ...geometry.adjacency import adjacency, edge_keys, hops_from, part_roots
 from ...geometry.arrays import Array, run_starts
 
 MAX_DEGREE = 6
 _IDEAL_VALENCE, _IDEAL_BORDER_VALENCE = 6, 4
-_TURNS = 3  # holes are filled in this many turns, each seeing the valences that the last left
 _FORBIDDEN = 1 << 30  # the cost of a triangulation that would damage the surface
 
 # The pairs of a ring's corners that filling it may join, a bit for each, and one for no way at all.
@@ -56,8 +54,8 @@ def simplify(triangles: Array, ranks: Array, published: bool = False) -> tuple[P
 
     As `published`, border vertices stay, and each hole is filled after all those before it.
     """
-    if published or not library.available():
-        patches, fillings = _fill_holes(triangles, ranks, published)
+    if published:
+        patches, fillings = _fill_holes_as_published(triangles, ranks)
     else:
         middles, rings, closed, filling = compiled.simplify(triangles, ranks, _ways().packed)
         patches, fillings = Patches(middles, rings, closed), [filling]
@@ -67,14 +65,14 @@ def simplify(triangles: Array, ranks: Array, published: bool = False) -> tuple[P
     return patches, np.concatenate([triangles.compress(~(first | second | third), 0), *fillings])
 
 
-def _fill_holes(triangles: Array, ranks: Array, published: bool) -> tuple[Patches, list[Array]]:
+def _fill_holes_as_published(triangles: Array, ranks: Array) -> tuple[Patches, list[Array]]:
     """The patches that go, and each turn's new triangles."""
     vertex_count = len(ranks)
     fans = _fans(triangles, vertex_count)
-    patches = _conquer(fans[fans.closed] if published else fans, ranks)
+    patches = _conquer(fans[fans.closed], ranks)
     surface = _Surface(triangles, vertex_count)
     removed, fillings = np.zeros(len(patches.middles), bool), []
-    turns = _one_by_one(patches, vertex_count) if published else np.arange(len(removed)) % _TURNS
+    turns = _one_by_one(patches, vertex_count)
     for turn in range(turns.max(initial=-1) + 1):
         chosen = np.flatnonzero(turns == turn)
         removed[chosen], filling = surface.fill(patches[chosen])

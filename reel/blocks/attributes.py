@@ -14,11 +14,12 @@ import numpy as np
 from ..._errors import MeshReelError, require_intact
 from ..._limits import MAX_METADATA_BYTES, MAX_SEGMENT_POSES
 from ..._progress import Progress, silent
-from ...codecs.attributes.links import earlier_at_vertex, read_nodes, ways_to_link, write_links
+from ...codecs.attributes.links import ways_to_link, write_links
 from ...codecs.entropy.packing import Packer, Unpacker
-from ...codecs.entropy.range_coding import EntropyReader, EntropyWriter
+from ...codecs.entropy.range_coding import EntropyWriter
 from ...codecs.numerics.hashing import scramble
 from ...codecs.protocol import Effort, Shape
+from ...core.mesh import decode_nodes
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from .channels import decode_groups, encode_groups
@@ -112,7 +113,7 @@ def decode_attribute(data: bytes, of: AttributeType, mesh: Mesh, frames: int) ->
     count = fields.count(min(frames, MAX_SEGMENT_POSES))
     poses = unpack_poses(fields, frames, count)
     require_intact(elements and of.components, "an animated attribute has no values")
-    nodes = read_nodes(EntropyReader(fields.blob()), earlier_at_vertex(elements, of.domain, mesh))
+    nodes = decode_nodes(fields.blob(), 0, of.domain, mesh)[0]
     node_count = int(nodes.max()) + 1
     for size in (count * node_count, elements):
         fits = size * of.components * of.dtype.itemsize <= MAX_METADATA_BYTES
@@ -132,7 +133,7 @@ def decode_attribute(data: bytes, of: AttributeType, mesh: Mesh, frames: int) ->
             slab = values[:, start : start + length]
             shape = Shape(count, slab.shape[1], _NO_TRIANGLES)
             slab[:] = decode_groups(fields.blob(), shape, of.components)
-    return AttributePoses(values, nodes.astype(np.int32), poses)
+    return AttributePoses(values, nodes, poses)
 
 
 def _digests(values: Array) -> Array:

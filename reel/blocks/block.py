@@ -13,7 +13,6 @@ from ...codecs.entropy.packing import Packer, Unpacker
 from ...codecs.entropy.range_coding import EntropyReader
 from ...codecs.protocol import Codec, Decoded, Packet, Shape
 from ...codecs.registry import codecs
-from ...core import library
 from ...core.blocks import BlockShape, StoredBlock, open_blocks
 from ...geometry.arrays import Array
 from . import correction, pins
@@ -81,7 +80,7 @@ class Block:
 def codec_of(block: Block) -> Codec[object]:
     """The block's codec, with the decoder for the block's stream version."""
     named = codecs().get(block.codec)
-    codec = named.reading(block.version) if named and not named.rivals else None
+    codec = named.reading(block.version) if named else None
     if codec is None:
         what = f"the codec {block.codec!r}" + (f" in version {block.version}" if named else "")
         raise MeshReelError(f"The file uses {what}, which this MeshReel does not know; update it")
@@ -89,8 +88,8 @@ def codec_of(block: Block) -> Codec[object]:
 
 
 def core_reads(block: Block) -> bool:
-    """Whether the compiled core is in use, and has a decoder for the block."""
-    return codec_of(block).name == "adaptive" and library.available()
+    """Whether the compiled core has a decoder for the block."""
+    return codec_of(block).name == "adaptive"
 
 
 def for_core(block: Block, shape: Shape) -> StoredBlock:

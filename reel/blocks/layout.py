@@ -12,13 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import require_intact
-from ...codecs.entropy.packing import Packer, Unpacker
-from ...codecs.entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel
+from ...codecs.entropy.packing import Packer
+from ...codecs.entropy.range_coding import EntropyWriter, IntegerModel
 from ...codecs.prediction import static_mesh
-from ...core import library
 from ...core import mesh as compiled
-from ...geometry.adjacency import proper_triangles
 from ...geometry.arrays import Array
 from ...geometry.mesh import Mesh
 
@@ -66,25 +63,7 @@ class Layout:
 
 def patches_of(mesh: Mesh, twins: Array, labels: Array, count: int) -> list[Patch]:
     """The patch of the vertices with each of the (V,) labels from 1 to `count`."""
-    if library.available():
-        return [Patch(*parts) for parts in compiled.find_patches(mesh, twins, labels, count)]
-    members = _by_label(labels, count)
-    vertices = [some[twins[some] == some] for some in members]
-    owners = np.zeros(len(twins), np.int64)
-    for some in vertices:
-        owners[some] = np.arange(len(some))
-    owners = owners[twins]
-    first, second, third = labels[mesh.triangles].T
-    inside = _by_label(first * ((first == second) & (first == third)), count)
-    return [
-        Patch(leaders, proper_triangles(owners[mesh.triangles[faces]]), some, owners[some])
-        for leaders, faces, some in zip(vertices, inside, members, strict=True)
-    ]
-
-
-def _by_label(labels: Array, count: int) -> list[Array]:
-    order = np.argsort(labels.astype(np.uint16), kind="stable")
-    return np.split(order, np.bincount(labels, minlength=count + 1).cumsum()[:-1])[1:]
+    return [Patch(*parts) for parts in compiled.find_patches(mesh, twins, labels, count)]
 
 
 def lay_out(
@@ -128,25 +107,4 @@ def encode_layout(layout: Layout) -> bytes:
 
 
 def decode_layout(data: bytes, mesh: Mesh) -> Layout:
-    if library.available():
-        return Layout(mesh, *compiled.decode_layout(data, mesh))
-    fields = Unpacker(data)
-    grid = fields.float64()
-    roles = fields.table((mesh.vertex_count,), np.uint16).astype(np.int64)
-    reader = EntropyReader(fields.rest())
-    twins, welded = np.arange(mesh.vertex_count), roles == 0
-    ranks = np.cumsum(~welded)[welded] - 1 - reader.naturals(IntegerModel(), roles[welded])
-    require_intact((ranks >= 0).all(), "a welded vertex has no twin")
-    twins[welded] = np.flatnonzero(~welded)[ranks]
-    still, blocks = (roles[twins] & 1).astype(bool), roles[twins] >> 1
-    require_intact(blocks.max() <= _MAX_BLOCKS, "there are too many vertex blocks")
-    require_intact(np.bincount(blocks)[1:].all(), "a vertex block is empty")
-
-    rest = np.zeros((0, 3), np.int64)
-    if still.any():
-        (patch,) = patches_of(mesh, twins, still, 1)
-        traversal = static_mesh.traverse(patch.triangles, len(patch.vertices))
-        rest = static_mesh.read_pose(reader, traversal)
-        farthest = abs(grid) * float(np.abs(rest).max())
-        require_intact(farthest <= np.finfo(np.float32).max, "a still vertex is out of range")
-    return Layout(mesh, twins, still, blocks, grid, rest)
+    return Layout(mesh, *compiled.decode_layout(data, mesh))

@@ -17,7 +17,6 @@ from ...codecs.entropy.packing import Packer
 from ...codecs.entropy.range_coding import EntropyWriter
 from ...codecs.protocol import Clip, Codec, Effort, EmbeddedTrial, Packet, Shape, Trial
 from ...codecs.registry import codec_named
-from ...core import library
 from ...core.blocks import squared_distances
 from ...geometry.arrays import Array
 from ..blocks import correction, pins
@@ -213,13 +212,7 @@ def _unit(task: BlockTask, placement: Placement) -> float:
 
 def _squared_errors(task: BlockTask, positions: Array, unit: float) -> Array:
     """(P, V) float32, in a unit that keeps the squares in range."""
-    if library.available():
-        squares = squared_distances(positions, task.positions, 1 / unit)
-    else:
-        errors = positions - task.positions
-        errors *= np.float32(1 / unit)
-        errors *= errors
-        squares = (errors.reshape(-1, 3) @ np.ones(3, np.float32)).reshape(errors.shape[:2])
+    squares = squared_distances(positions, task.positions, 1 / unit)
     squares[:, task.copies == 0] = 0
     return squares
 

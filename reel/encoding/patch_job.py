@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ..._progress import Progress, silent
-from ...codecs.registry import codec_named
 from ...geometry.arrays import Array
 from ..blocks.channels import encode_channel
 from .block_encoder import BlockTask, EncodedBlock, Goal, encode_block, stored_length
 from .cloth_choice import cloth_if_better
-from .codec_choice import encode_best
 
 _CHANNEL_SLACK = 1.01  # a codec's own channel coder depends a little on its step
 
@@ -28,8 +26,7 @@ class PatchJob:
 
 def run_job(job: PatchJob, progress: Progress = silent) -> tuple[EncodedBlock, dict[str, bytes]]:
     def encode(task: BlockTask) -> tuple[EncodedBlock, dict[str, bytes]]:
-        rivals = codec_named(task.codec).rivals
-        result = encode_best(task, rivals, progress) if rivals else encode_block(task, progress)
+        result = encode_block(task, progress)
         if job.tries_cloth:
             result = cloth_if_better(task, result)
         return result, {

@@ -13,7 +13,6 @@ import numpy as np
 
 from ...codecs.protocol import Codec, Effort
 from ...codecs.registry import DEFAULT, codec_named
-from ...core import library
 from ...geometry.arrays import Array, squared_lengths
 from ...geometry.track import Recording
 from ..blocks.layout import patches_of
@@ -32,9 +31,9 @@ def may_use_cloth(
     recording: Recording, codec: Codec[object], effort: Effort, goal: Goal, facts: Survey
 ) -> bool:
     track = recording.track
-    if not (codec.name == DEFAULT or codec.rivals) or effort == "fast" or goal.kind == "size":
+    if codec.name != DEFAULT or effort == "fast" or goal.kind == "size":
         return False
-    if not (facts.poses.any() and len(recording.track.mesh.corners)) or not library.available():
+    if not (facts.poses.any() and len(recording.track.mesh.corners)):
         return False
     samples_a_second = float(track.fps) / float(np.median(np.diff(track.frame_numbers)))
     return effort == "best" or len(_moving(facts)) * samples_a_second <= _REAL_TIME

@@ -77,7 +77,7 @@ class Settings:
     as_published: bool = False
 
     def __post_init__(self) -> None:
-        self.resolve()
+        object.__setattr__(self, "codec", self.resolve()[0].name)  # not its synonym
         if self.effort not in EFFORTS:
             raise MeshReelError(f"Effort must be one of {', '.join(EFFORTS)}, not {self.effort!r}")
         frames: Any = self.segment_frames

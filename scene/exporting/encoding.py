@@ -14,7 +14,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ...codecs.options import Option, describe
 from ...codecs.protocol import Codec
-from ...codecs.registry import DEFAULT, codec_named, codecs
+from ...codecs.registry import DEFAULT, SYNONYM, codec_named, codecs
 from ...reel.planning.settings import QUALITIES, Settings, Target
 
 _QUALITIES = (
@@ -32,7 +32,10 @@ def codec_property() -> Any:
     return EnumProperty(
         name="Codec",
         description="The method of compression",
-        items=[_item(one.name, one.label, one.advice) for one in codecs().values()],
+        items=[
+            *(_item(one.name, one.label, one.advice) for one in codecs().values()),
+            _item(SYNONYM, "Automatic", f"The same as {codec_named(SYNONYM).label}"),
+        ],
         default=DEFAULT.upper(),
     )
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...core import library
 from ...core.edges import face_edges
 from ...geometry.arrays import Array, run_starts
 from ...geometry.mesh import Attribute, Mesh
@@ -66,7 +65,7 @@ def _faces_of(mesh: Mesh) -> _Faces:
         edges = edge_of_corner = None
         if keeps_order:
             edge_of_corner = corner_edges(mesh)
-        elif library.available():
+        else:
             edges, edge_of_corner = face_edges(mesh)
         faces = _Faces(bool(keeps_order), edges, edge_of_corner, repeats_a_vertex(mesh))
         _prepared[mesh] = faces

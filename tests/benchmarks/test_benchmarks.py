@@ -94,10 +94,5 @@ def test_renders_differ_more_at_a_coarser_preset(tmp_path):
 def test_scale_measures_a_conversion_and_a_seek():
     pytest.importorskip("psutil")
     rows = run_apart("scale", "--cases", "long", "--shrink", 100).strip().splitlines()[2:]
-    assert [row.split("|")[3].strip() for row in rows] == [
-        "convert",
-        "read",
-        "seek",
-        "seek_in_numpy",
-    ]
+    assert [row.split("|")[3].strip() for row in rows] == ["convert", "read", "seek"]
     assert all(10 < float(row.split("|")[5]) < 1000 for row in rows)

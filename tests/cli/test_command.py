@@ -33,7 +33,6 @@ from meshreel.cli.flags.encoding import add_encoding_flags, settings_from
 from meshreel.cli.main import COMMANDS, Parser, main
 from meshreel.codecs.options import option
 from meshreel.codecs.registry import codecs
-from meshreel.core import library
 from meshreel.formats.files import load
 from meshreel.reel.planning.settings import Target
 
@@ -167,12 +166,6 @@ def test_a_limit_is_echoed_with_its_unit(typed, echoed):
     printed = succeeds("encode", npz_of(FLAG), "a.mreel", "--max-error", typed, "--effort", "fast")
     assert re.search(rf"max error [\d.]+ {echoed}", printed.out)
     assert re.search(r"max error +[\d.]+ mm", succeeds("info", "a.mreel").out)
-
-
-def test_info_names_the_core_in_use(monkeypatch):
-    assert info(reel_of(FLAG))["core"] == library.version()
-    monkeypatch.setenv("MESHREEL_CORE", "off")
-    assert info("in.mreel")["core"] is None
 
 
 def test_info_adds_up():

@@ -1,10 +1,8 @@
-import constriction
 import numpy as np
 import pytest
 import scenes
 
 from meshreel import MeshReelError
-from meshreel.codecs.entropy import numpy_coder
 from meshreel.codecs.entropy.packing import Packer, Unpacker
 from meshreel.codecs.entropy.range_coding import (
     MAX_MAGNITUDE,
@@ -83,13 +81,3 @@ def test_connectivity_makes_a_static_pose_cheaper():
         return len(writer.finish())
 
     assert size(ring.triangles) < 0.7 * size(ring.triangles[:0])
-
-
-def test_a_library_that_rounds_differently_is_refused(monkeypatch):
-    monkeypatch.setattr(
-        numpy_coder, "_CATEGORICAL", constriction.stream.model.Categorical(perfect=True)
-    )
-    monkeypatch.setenv("MESHREEL_CORE", "off")
-    numpy_coder._check_library.cache_clear()
-    with pytest.raises(MeshReelError, match="constriction library codes differently"):
-        EntropyWriter()

@@ -10,7 +10,7 @@ from own_frames import ATTRIBUTE_LIMITS, LIMIT, SEGMENTS, with_attributes
 from meshreel import MeshReelError
 from meshreel._errors import DamagedError
 from meshreel.codecs.frames import decode_frames, encode_frames, lattices
-from meshreel.codecs.frames.header import PLAIN, Header
+from meshreel.codecs.frames.header import PLAIN
 from meshreel.geometry.mesh import Mesh
 from meshreel.geometry.track import Frame
 
@@ -191,18 +191,12 @@ def test_a_large_frame_of_equal_points_is_padded_to_what_a_reader_accepts():
 
 
 @pytest.mark.parametrize("name", ["dressed", "hair"])
-def test_without_the_core_frames_are_plain_and_both_decoders_agree(name, monkeypatch):
+def test_the_plain_method_keeps_the_limit(name, monkeypatch):
+    monkeypatch.setattr("meshreel.codecs.frames._method", lambda _: PLAIN)
     frames = SEGMENTS[name]()
-    compact = encoded(frames).packets
-    with monkeypatch.context() as patch:
-        patch.setenv("MESHREEL_CORE", "off")
-        packets = encoded(frames).packets
-        by_numpy = decoded(packets, frames)
-        with pytest.raises(MeshReelError, match="needs MeshReel's compiled core"):
-            decoded(compact, frames)
-    assert Header.unpack(packets[0], len(frames)).method == PLAIN
-    assert list(map(contents, decoded(packets, frames))) == list(map(contents, by_numpy))
-    assert distance(by_numpy[0].positions, frames[0].positions) <= LIMIT
+    packets = encoded(frames).packets
+    assert packets[0][0] == PLAIN
+    assert distance(decoded(packets, frames)[0].positions, frames[0].positions) <= LIMIT
 
 
 @pytest.mark.parametrize("name", SEGMENTS)

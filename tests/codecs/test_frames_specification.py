@@ -9,6 +9,7 @@ from plain_decoder.frames import read_frames
 
 import meshreel
 from meshreel.codecs.frames import decode_frames, encode_frames
+from meshreel.codecs.frames.header import PLAIN
 
 # Large enough for most sets to get weights of their own.
 LARGER = {
@@ -52,7 +53,7 @@ def test_a_lossy_mesh_in_its_own_order():
 
 @pytest.mark.parametrize("name", ["dressed", "hair"])
 def test_the_plain_method(name, monkeypatch):
-    monkeypatch.setenv("MESHREEL_CORE", "off")
+    monkeypatch.setattr("meshreel.codecs.frames._method", lambda _: PLAIN)
     assert_both_read_the_same(SEGMENTS[name]())
 
 

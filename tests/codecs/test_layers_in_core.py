@@ -1,43 +1,18 @@
-"""The core decodes `layered` and `famc` as NumPy does, to the bit, and refuses the same damage."""
+"""The core decodes `layered` and `famc` to the bits that their encoders, in NumPy, work out."""
 
 import numpy as np
 import pytest
 import scenes
-from samples import with_channels
 from scalable import damaged
 
 import meshreel
 from meshreel._errors import DamagedError
 from meshreel.benchmarks.papers.streams import clip_of, resolved
 from meshreel.codecs.layers import hierarchy, patches
-from meshreel.codecs.protocol import Levels, Packet
-from meshreel.core import calls, library
+from meshreel.codecs.protocol import Packet
+from meshreel.core import calls
 from meshreel.core import layers as compiled
-
-pytestmark = pytest.mark.skipif(not library.available(), reason="the core is off")
-
-
-@pytest.fixture
-def both_ways(monkeypatch):
-    def run(work):
-        results = []
-        for core in ("on", "off"):
-            monkeypatch.setenv("MESHREEL_CORE", core)
-            hierarchy.remembered.cache_clear()
-            try:
-                with np.errstate(all="ignore"):
-                    results.append(work())
-            except DamagedError:
-                results.append(None)
-        monkeypatch.delenv("MESHREEL_CORE")
-        return results
-
-    return run
-
-
-def bits(positions):
-    """NaNs differ in their payloads, and a file that gives one is refused anyway."""
-    return np.where(np.isnan(positions), np.float32("nan"), positions).tobytes()
+from meshreel.core.famc import blend
 
 
 @pytest.mark.parametrize(
@@ -51,43 +26,53 @@ def bits(positions):
         ("famc", True, {"mode": "lift_ld", "clusters": 3}, 2.0**-10),
     ],
 )
-def test_whole_and_partial_streams_decode_alike(name, published, options, step, both_ways):
+def test_a_stream_decodes_to_what_its_encoder_expected(name, published, options, step):
     # Large enough for second passes, full chunks of vertices and models that forget.
     clip = clip_of(scenes.torus(36, 20, 33))
     codec, chosen = resolved(name, published, **options)
-    packets = codec.prepare(clip, chosen, "fast")(step).packets
-    for some in (packets, [one for one in packets if Levels(1, 3, 1).covers(one.levels)]):
-        core, numpy = both_ways(lambda some=some: bits(codec.decode(some, clip.shape).positions))
-        assert core is not None
-        assert core == numpy
+    trial = codec.prepare(clip, chosen, "fast")(step)
+    assert np.array_equal(codec.decode(trial.packets, clip.shape).positions, trial.positions)
 
 
-def test_normals_and_colours_decode_alike(both_ways):
-    ring = with_channels(scenes.split_seams(scenes.torus(16, 12, 10)))
-    data = meshreel.encode(ring, "famc", effort="fast", options={"clusters": 3})
-    core, numpy = both_ways(lambda: meshreel.decode(data))
-    assert np.array_equal(core.normals, numpy.normals)
-    assert np.array_equal(core.colours, numpy.colours)
+def test_the_blend_of_transforms_is_exact():
+    random = np.random.default_rng(0)
+    transforms = random.integers(-(2**18), 2**18, (5, 4, 21)) / 2**16
+    clusters, terms = random.integers(0, 5, (70, 3)), random.integers(-999, 999, (70, 3, 4)) / 64
+    expected = np.einsum("nik,nikr->rn", terms, transforms[clusters]).astype(np.float32)
+    assert np.array_equal(blend(transforms, clusters, terms), expected)
 
 
 @pytest.mark.parametrize(("name", "options"), [("layered", {}), ("famc", {"clusters": 3})])
-def test_damaged_streams_have_the_same_outcome(name, options, both_ways):
+def test_damaged_streams_are_refused_or_keep_their_shape(name, options):
     clip, random = clip_of(scenes.torus(8, 6, 6)), np.random.default_rng(0)
     codec, chosen = resolved(name, False, layers=2, **options)
     packets, refusals = codec.prepare(clip, chosen, "fast")(2.0**-10).packets, []
     for number in (0, len(packets) - 1):
         for data in damaged(packets[number].data, random, 8 if number else 20):
             copy = [*packets[:number], Packet(data, packets[number].levels), *packets[number + 1 :]]
-            core, numpy = both_ways(
-                lambda copy=copy: bits(codec.decode(copy, clip.shape).positions)
-            )
-            assert core == numpy
-            refusals.append(core is None)
+            try:
+                with np.errstate(all="ignore"):
+                    assert codec.decode(copy, clip.shape).positions.shape == clip.positions.shape
+                refusals.append(False)
+            except DamagedError:
+                refusals.append(True)
     assert 0 < sum(refusals) < len(refusals)
 
 
+def simplified_in_numpy(triangles, ranks):
+    """The published conquest, but with the fans on borders, and holes filled in three turns."""
+    found = patches._conquer(patches._fans(triangles, len(ranks)), ranks)
+    surface, fillings = patches._Surface(triangles, len(ranks)), []
+    removed = np.zeros(len(found.middles), bool)
+    for turn in range(min(3, len(removed))):
+        removed[turn::3], filling = surface.fill(found[turn::3])
+        fillings.append(filling)
+    kept = triangles[~np.isin(triangles, found.middles[removed]).any(axis=1)]
+    return found[removed], np.concatenate([kept, *fillings])
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_any_triangles_are_simplified_alike(seed, both_ways):
+def test_any_triangles_are_simplified_alike(seed):
     """A grid with random diagonals, in which some faces are missing, flipped, doubled or astray."""
     random = np.random.default_rng(seed)
     quads = scenes.grid_quads(14, 5 + seed, wrap=seed % 2)
@@ -100,9 +85,8 @@ def test_any_triangles_are_simplified_alike(seed, both_ways):
     ]
     ranks, removed = patches.conquest_order(triangles, vertices), 0
     for _ in range(8):
-        (core, coarser), (numpy, expected) = both_ways(
-            lambda now=triangles: patches.simplify(now, ranks)
-        )
+        core, coarser = patches.simplify(triangles, ranks)
+        numpy, expected = simplified_in_numpy(triangles, ranks)
         for field in ("middles", "rings", "closed"):
             assert np.array_equal(getattr(core, field), getattr(numpy, field))
         assert np.array_equal(coarser, expected)

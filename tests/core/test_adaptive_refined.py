@@ -63,14 +63,3 @@ def test_a_changed_byte_gives_an_error_or_finite_positions():
         except meshreel.MeshReelError:
             refused += 1
     assert refused
-
-
-def test_without_the_core_best_writes_version_1_and_says_why_it_cannot_read_version_2(monkeypatch):
-    ring = scenes.torus(24, 16, 30)
-    refined = meshreel.encode(ring, max_error=1e-3, effort="best")
-    monkeypatch.setenv("MESHREEL_CORE", "off")
-    first = meshreel.encode(ring, max_error=1e-3, effort="best")
-    assert scenes.max_error(ring, meshreel.decode(first)) <= 1e-3
-    assert len(refined) < 0.8 * len(first)
-    with pytest.raises(meshreel.MeshReelError, match="needs MeshReel's compiled core"):
-        meshreel.decode(refined)

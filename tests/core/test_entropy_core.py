@@ -1,10 +1,11 @@
-"""The core's range coder writes NumPy's bytes, and reads any bytes as NumPy does."""
+"""The core's range coder writes what the plain decoder reads, and reads any bytes as it does."""
 
 import contextlib
 
 import numpy as np
 import pytest
 import scenes
+from plain_decoder import coding as plain
 
 from meshreel._errors import DamagedError
 from meshreel.codecs.entropy.range_coding import (
@@ -16,28 +17,15 @@ from meshreel.codecs.entropy.range_coding import (
     tokens_of,
 )
 from meshreel.codecs.prediction import static_mesh
-from meshreel.core import library
 from meshreel.geometry.adjacency import proper_triangles
-
-
-@pytest.fixture
-def both_ways(monkeypatch):
-    def run(work):
-        assert library.why_unavailable() is None
-        with monkeypatch.context() as patch:
-            patch.setenv("MESHREEL_CORE", "off")
-            plain = work()
-        return work(), plain
-
-    return run
 
 
 class Batches:
     """One batch of every kind, made from a seed."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, count=None):
         random = np.random.default_rng(seed)
-        count = int(10 ** random.uniform(0, 4.5))
+        count = count or int(10 ** random.uniform(0, 3.5))
         self.contexts = random.integers(0, 5, count)
         self.symbols = random.geometric(1 / (1.1 + self.contexts)) % 7
         self.values = (random.laplace(size=count) ** 5 * 10.0 ** random.integers(-2, 8)).astype(
@@ -71,63 +59,63 @@ class Batches:
         yield reader.bits(self.widths)
         yield reader.bins(self.odds)
 
+    def read_plainly(self, data):
+        stream, contexts, zeros = plain.Stream(data), self.contexts.tolist(), [0] * len(self.values)
+        model = plain.SymbolModel(7, 5, self.prior.tolist(), self.memory)
+        for _ in range(2):
+            yield stream.symbols(model, contexts)
+        yield stream.integers(plain.IntegerModel(5), contexts)
+        yield stream.naturals(plain.IntegerModel(), zeros)
+        yield stream.remainders(tokens_of(self.values).tolist(), plain.SymbolModel(40), zeros)
+        yield stream.raw_bits(self.widths.tolist())
+        yield [stream.bin(odds) for odds in self.odds.tolist()]
 
-@pytest.mark.parametrize("seed", range(20))
-def test_every_kind_of_batch_has_the_same_bytes(seed, both_ways):
-    made = Batches(seed)
-    data, plain = both_ways(made.write)
-    assert data == plain
+
+@pytest.mark.parametrize(("seed", "count"), [*((seed, None) for seed in range(12)), (12, 25_000)])
+def test_both_decoders_read_every_kind_of_batch(seed, count):
+    made = Batches(seed, count)
+    data = made.write()
     values = made.values
     expected = made.symbols, made.symbols, values, abs(values), values, made.words, made.flags
-    for batches in both_ways(lambda: list(made.read(data))):
+    for batches in made.read(data), made.read_plainly(data):
         assert all(np.array_equal(*pair) for pair in zip(batches, expected, strict=True))
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_noise_reads_the_same_until_it_is_invalid(seed, both_ways):
+def test_noise_reads_the_same_until_it_is_invalid(seed):
     made, noise = Batches(seed), np.random.default_rng(seed).bytes(4000)
 
-    def read():
-        batches = []
-        with contextlib.suppress(DamagedError):
-            batches.extend(batch.tolist() for batch in made.read(noise))
-        return batches
+    def read(batches, refusal):
+        found = []
+        with contextlib.suppress(refusal):
+            found.extend(map(list, batches))
+        return found
 
-    compiled, plain = both_ways(read)
-    assert compiled == plain
+    assert read(made.read(noise), DamagedError) == read(made.read_plainly(noise), AssertionError)
 
 
 @pytest.mark.parametrize("length", [0, 4, 40, 400])
-def test_two_readers_agree_up_to_where_their_streams_part(length, both_ways):
+def test_two_readers_agree_up_to_where_their_streams_part(length):
     symbols = np.random.default_rng(0).integers(0, 4, 3000)
     writer = EntropyWriter()
     writer.symbols(SymbolModel(4), symbols)
     start = writer.finish()[:length]
 
-    def read():
-        low, high = (EntropyReader(start + filler * 16) for filler in (b"\0", b"\xff"))
-        return low.common_symbols(high, SymbolModel(4), 0 * symbols)
-
-    compiled, plain = both_ways(read)
+    low, high = (EntropyReader(start + filler * 16) for filler in (b"\0", b"\xff"))
+    compiled = low.common_symbols(high, SymbolModel(4), 0 * symbols)
     known = np.count_nonzero(compiled >= 0)
-    assert np.array_equal(compiled, plain)
     assert np.array_equal(compiled[:known], symbols[:known])
     assert 3 * length - 12 <= known <= 4 * length + 4
 
 
 @pytest.mark.parametrize("name", scenes.odd_meshes())
-def test_a_static_pose_has_the_same_bytes(name, both_ways):
+def test_the_plain_decoder_reads_a_static_pose(name):
     animation = scenes.odd_meshes()[name]
     values = np.random.default_rng(0).integers(-999, 999, animation.positions.shape[1:]) ** 3
-    traversal = static_mesh.traverse(proper_triangles(animation.triangles), len(values))
-
-    def write():
-        writer = EntropyWriter()
-        static_mesh.write_pose(writer, values, traversal)
-        return writer.finish()
-
-    compiled, plain = both_ways(write)
-    assert compiled == plain
+    triangles, writer = proper_triangles(animation.triangles), EntropyWriter()
+    static_mesh.write_pose(writer, values, static_mesh.traverse(triangles, len(values)))
+    stream = plain.Stream(writer.finish())
+    assert plain.static_pose(stream, len(values), triangles.tolist()) == values.tolist()
 
 
 @pytest.mark.parametrize(

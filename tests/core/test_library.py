@@ -1,5 +1,6 @@
-"""Loading the library, doing without it, and building it with CMake."""
+"""Loading the library, failing to, and building it without Zig."""
 
+import json
 import os
 import re
 import shutil
@@ -15,48 +16,55 @@ from reader_hosts import ROOT
 import meshreel
 from meshreel import _limits
 from meshreel._version import VERSION
-from meshreel.core import library, mesh, zstd
+from meshreel.core import mesh, zstd
 from meshreel.core.calls import Arena
 from meshreel.reel.reader import Reel
 
 GOLDEN = FOLDER / "adaptive-grid-v1.mreel"
 
 
-def decode_twice(preparation="", **variables):
-    """What a new process prints as the core's version, and what it tells the user."""
-    script = f"""
-        import meshreel, pathlib, sys
-        from meshreel.core import library
-        {preparation}
-        data = pathlib.Path(sys.argv[1]).read_bytes()
-        meshreel.decode(data), meshreel.decode(data)
-        print(library.version())
-    """
-    inherited = {name: text for name, text in os.environ.items() if "MESHREEL_CORE" not in name}
-    command = [sys.executable, "-P", "-c", textwrap.dedent(script), GOLDEN]
-    done = subprocess.run(command, env=inherited | variables, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip(), done.stderr.splitlines()
+def run_python(script, *arguments, **variables):
+    command = [sys.executable, "-P", "-c", textwrap.dedent(script), *arguments]
+    return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
 
 
-def test_the_core_is_used_without_a_word():
-    assert decode_twice() == (VERSION, [])
+def test_the_switch_that_turned_the_core_off_is_ignored():
+    script = "import sys; from meshreel.cli.main import main; sys.exit(main(sys.argv[1:]))"
+    done = run_python(script, "info", "--json", GOLDEN, MESHREEL_CORE="off")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["core"] == VERSION
 
 
 @pytest.mark.parametrize(
-    ("preparation", "switch", "cause"),
+    ("fault", "cause"),
     [
-        ("", "off", "MESHREEL_CORE is off"),
-        ("library.LIBRARY = pathlib.Path('nowhere')", "", "has not been built"),
-        ("library.LIBRARY = pathlib.Path(sys.argv[1])", "", "does not load"),
-        ("library.source_digest = lambda: 'other'", "", "built from other sources"),
+        ("library.LIBRARY = pathlib.Path('nowhere')", "has not been built"),
+        ("library.LIBRARY = pathlib.Path(sys.argv[1])", "does not load"),
+        ("library.source_digest = lambda: 'other'", "was built from other sources"),
     ],
 )
-def test_without_the_core_numpy_decodes_and_the_user_is_told_once(preparation, switch, cause):
-    version, (notice,) = decode_twice(preparation, MESHREEL_CORE=switch)
-    assert version == "None"
-    assert "slower" in notice
-    assert cause in notice
+def test_a_core_that_does_not_load_is_the_same_error_everywhere(fault, cause):
+    script = f"""
+        import pathlib, sys, meshreel, numpy
+        from meshreel.cli.main import main
+        from meshreel.core import library
+        {fault}
+        for work in (
+            lambda: meshreel.decode(pathlib.Path(sys.argv[1]).read_bytes()),
+            lambda: meshreel.open(sys.argv[1])[0],
+            lambda: meshreel.encode(meshreel.Animation(numpy.arange(18.0).reshape(2, 3, 3))),
+        ):
+            try:
+                work()
+            except meshreel.MeshReelError as error:
+                print(error)
+        sys.exit(main(["verify", sys.argv[1]]))
+    """
+    done = run_python(script, GOLDEN)
+    message, *others = done.stdout.splitlines()
+    assert message.startswith(f"MeshReel cannot work, because its compiled core {cause}")
+    assert others == [message, message]
+    assert (done.returncode, done.stderr) == (1, f"error: {message}\n")
 
 
 def test_the_cores_limits_are_pythons():
@@ -78,7 +86,6 @@ def test_an_interrupt_inside_a_callback_is_not_lost(monkeypatch):
     reel = Reel(GOLDEN)
     body, grid = reel.stored(b"LAYT", 0), reel.mesh(0)
     monkeypatch.setattr(zstd, "decompress", interrupt)
-    assert library.available()
     with pytest.raises(KeyboardInterrupt):
         mesh.decode_layout(body, grid)
 

@@ -1,7 +1,6 @@
 """The C reader, through its public header, beside Python's reader with the core switched off."""
 
 import os
-from unittest import mock
 
 import changing
 import numpy as np
@@ -112,15 +111,8 @@ def assert_same_frames(found, data):
 
 def assert_same_file(found, data):
     assert (found.status, found.messages) == (OK, [])
-    try:
-        with mock.patch.dict(os.environ, MESHREEL_CORE="off"):
-            assert_same_headers(found, data)
-            assert_same_frames(found, data)
-    except meshreel.MeshReelError as error:
-        # The newer streams have no NumPy decoder. The plain decoder's tests are their second view.
-        if "needs MeshReel's compiled core" not in str(error):
-            raise
-        assert_same_frames(found, data)
+    assert_same_headers(found, data)
+    assert_same_frames(found, data)
 
 
 def contents(found):
@@ -149,8 +141,7 @@ def test_another_codec_is_refused_by_name_but_its_tracks_and_meshes_are_read(nam
     found = dump(sample(name), tmp_path)
     assert found.status == hosts.UNSUPPORTED
     assert any(f"the codec '{codec}'" in found.messages[0] for codec in OTHER_CODECS[name])
-    with mock.patch.dict(os.environ, MESHREEL_CORE="off"):
-        assert_same_headers(found, sample(name))
+    assert_same_headers(found, sample(name))
 
 
 @pytest.mark.parametrize(

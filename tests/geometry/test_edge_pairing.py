@@ -1,7 +1,7 @@
 import numpy as np
 
 from meshreel.geometry.adjacency import half_edges
-from meshreel.geometry.edge_pairing import first_twins, manifold_twins, next_on_edge, triangle_pairs
+from meshreel.geometry.edge_pairing import manifold_twins, next_on_edge, triangle_pairs
 
 # Three triangles share the edge 0-1, and the last two share 1-4 in the usual way.
 FINS = np.array([[0, 1, 3], [0, 1, 2], [1, 0, 4], [1, 4, 5]])
@@ -19,10 +19,6 @@ def test_the_half_edges_on_an_edge_form_a_ring():
 def test_manifold_twins_are_two_that_run_opposite_ways():
     assert paired(manifold_twins(SIDES)) == {8: 9, 9: 8}
     assert paired(manifold_twins(SIDES[:6])) == {}
-
-
-def test_the_first_twin_is_the_earliest_that_runs_the_other_way():
-    assert paired(first_twins(SIDES)) == {0: 6, 3: 6, 6: 0, 8: 9, 9: 8}
 
 
 def test_triangles_on_an_edge_pair_in_the_order_of_their_tips():

@@ -112,6 +112,12 @@ class Stream:
         """A uniform symbol of 2^width."""
         return self.symbol(range(0, 2**24 + 1, 2**24 >> width))
 
+    def bin(self, odds):
+        """True with the probability `odds`."""
+        return bool(
+            self.symbol([0, int((1 - odds) * ((2**24 - 2) / (1 - odds + odds))) + 1, 2**24])
+        )
+
     def symbols(self, model, contexts):
         found = []
         while run := contexts[len(found) : len(found) + min(16 + model.seen // 4, 8192)]:

@@ -78,7 +78,7 @@ def test_a_mesh_that_tears_once_costs_what_two_clips_do():
     assert len(data) < 1.05 * len(meshreel.encode(clips, max_error=1e-3))
 
 
-@pytest.mark.parametrize("codec", [name for name in codecs() if name != "auto"])
+@pytest.mark.parametrize("codec", codecs())
 def test_the_chosen_codec_takes_the_runs(codec):
     original = changing_recording_of(ChangingAnimation(tearing(5, 8).frames + spreading(3).frames))
     data, report = written([original], codec=codec)

@@ -10,13 +10,10 @@ from simulated import banner, cloth_blocks
 
 import meshreel
 from meshreel import Animation
-from meshreel.core import library
 from meshreel.geometry.metrics import vertex_normals
 from meshreel.reel.encoding import cloth_choice
 from meshreel.reel.planning import cloth as planning
 from meshreel.reel.planning import plan
-
-pytestmark = pytest.mark.skipif(bool(library.why_unavailable()), reason="cloth needs the core")
 
 LIMIT = 5e-4
 
@@ -139,11 +136,3 @@ def test_the_plain_decoder_gets_the_same_bits():
     (plain,) = read_tracks(data)
     positions = np.stack([frame.positions for frame in plain.frames])
     assert np.array_equal(positions, meshreel.decode(data).positions)
-
-
-def test_without_the_core_a_file_says_what_it_needs(monkeypatch):
-    data = as_cloth(banner())
-    monkeypatch.setenv("MESHREEL_CORE", "off")
-    assert cloth_blocks(meshreel.encode(banner(), max_error=LIMIT)) == [False]
-    with pytest.raises(meshreel.MeshReelError, match="compiled core"):
-        meshreel.decode(data)

@@ -159,7 +159,7 @@ def test_a_file_that_claims_the_most_allowed_ends_in_a_message_when_memory_is_sh
     largest = [
         reel(MAX_VERTICES, MAX_SEGMENT_SAMPLES // MAX_VERTICES),
         reel(MAX_SEGMENT_SAMPLES // MAX_SEGMENT_POSES, MAX_SEGMENT_POSES),
-        *[reel(1_000_000, 500, codec=name) for name, one in codecs().items() if not one.rivals],
+        *[reel(1_000_000, 500, codec=name) for name in codecs()],
         reel(frames=MAX_FRAMES),
     ]
     outcomes = read_under_caps(tmp_path, largest, megabytes=250, seconds=15)

@@ -11,6 +11,7 @@ from meshreel._errors import DamagedError
 from meshreel.codecs import attributes
 from meshreel.codecs.connectivity import copies, lanes
 from meshreel.codecs.entropy.packing import Packer, Unpacker
+from meshreel.core.mesh import decode_lanes
 from meshreel.geometry.mesh import Attribute, Mesh
 from meshreel.reel.container.mesh_chunk import pack_mesh, unpack_mesh
 
@@ -83,7 +84,7 @@ def test_any_mesh_keeps_its_order(mesh):
 def test_lanes_may_cut_faces_anywhere(mesh, length):
     corners, sizes = mesh.corners.astype(np.int64), mesh.face_sizes
     stream = lanes.encode(corners, sizes, mesh.vertex_count, length)
-    assert np.array_equal(lanes.decode(stream, sizes, mesh.vertex_count, length), corners)
+    assert np.array_equal(decode_lanes(stream, sizes, mesh.vertex_count, length), corners)
 
 
 @seeded

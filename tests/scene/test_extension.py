@@ -32,7 +32,7 @@ def test_zip_holds_the_product_and_its_wheels_alone(extension):
     wheels = {
         tuple(wheel.removeprefix("./wheels/").split("-")[:3:2]) for wheel in manifest["wheels"]
     }
-    assert wheels == {("constriction", "cp311"), ("scipy", "cp311"), ("meshreel_core", "py3")}
+    assert wheels == {("scipy", "cp311"), ("meshreel_core", "py3")}
     assert (manifest["blender_version_min"], manifest["blender_version_max"]) == ("4.2.0", "5.1.0")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert manifest["version"] == project["version"]
@@ -45,9 +45,9 @@ def test_installed_zip_does_the_main_job(extension, tmp_path):
         zip_path, demo = sys.argv[1:]
         profile = os.environ["BLENDER_USER_RESOURCES"]
 
-        class OwnWheels:  # this environment has both packages too, but Blender has neither
+        class OwnWheels:  # this environment has SciPy too, but Blender does not
             def find_spec(name, *_):
-                if name in ("scipy", "constriction"):
+                if name == "scipy":
                     folders = [one for one in sys.path if one.startswith(profile)]
                     return importlib.machinery.PathFinder.find_spec(name, folders)
 
@@ -61,8 +61,7 @@ def test_installed_zip_does_the_main_job(extension, tmp_path):
         bpy.ops.mesh.primitive_cube_add()
         bpy.ops.export_scene.meshreel_web_page(filepath=profile + "/cube.html", frame_end=1)
         assert "meshreel" not in sys.modules
-        for name in ("scipy", "constriction"):
-            assert os.path.realpath(__import__(name).__file__).startswith(profile), name
+        assert os.path.realpath(__import__("scipy").__file__).startswith(profile)
         core = importlib.import_module("bl_ext.user_default.meshreel.core.library")
         assert os.path.realpath(core.loaded()._name).startswith(profile)
         """,

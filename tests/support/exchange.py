@@ -20,12 +20,9 @@ from meshreel.reel.reader import Reel
 def larger_samples():
     """Large enough for BLAS to use threads, with pins, and down to the tightest lossy limit."""
     cloth, grid = scenes.flag(30, 64), level_grid(17, 32)
-    for name, codec in codecs().items():
-        if not codec.rivals:
-            yield Sample(
-                name, "large", [cloth], target=Target("max_error", 4e-4), segment_frames=32
-            )
-            yield Sample(name, "tight", [grid], target=Target("max_error", 2e-6), segment_frames=16)
+    for name in codecs():
+        yield Sample(name, "large", [cloth], target=Target("max_error", 4e-4), segment_frames=32)
+        yield Sample(name, "tight", [grid], target=Target("max_error", 2e-6), segment_frames=16)
 
 
 def wide_samples():
@@ -33,9 +30,8 @@ def wide_samples():
     cloth = scenes.flag(230, 3)
     numbers = np.argsort(np.arange(230**2) + np.random.default_rng(0).normal(0, 200, 230**2))
     scan = meshreel.Animation(cloth.positions[:, np.argsort(numbers)], numbers[cloth.faces])
-    for name, codec in codecs().items():
-        if not codec.rivals:
-            yield Sample(name, "wide", [scan], target=Target("max_error", 1e-3), effort="fast")
+    for name in codecs():
+        yield Sample(name, "wide", [scan], target=Target("max_error", 1e-3), effort="fast")
 
 
 def write(folder):

@@ -1,6 +1,5 @@
 """What the golden files of `codecs/frames` are made from: one for each path through its stream."""
 
-import os
 from unittest import mock
 
 import changing
@@ -17,7 +16,8 @@ class FramesSample(Sample):
         return f"frames-{self.mode}-v{frames.VERSION}"
 
     def encode(self):
-        with mock.patch.dict(os.environ, {"MESHREEL_CORE": "off"} if self.mode == "plain" else {}):
+        method = (lambda _: frames.PLAIN) if self.mode == "plain" else frames._method
+        with mock.patch.object(frames, "_method", method):
             return super().encode()
 
 

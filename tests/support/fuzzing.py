@@ -198,11 +198,7 @@ def _read_npz(data):
 TARGETS = {
     "container": Target(_container_seeds, _read_container),
     "mesh": Target(_mesh_seeds, _read_mesh),
-    **{
-        name: Target(partial(_codec_seeds, name), partial(_read_codec, name))
-        for name, codec in codecs().items()
-        if not codec.rivals
-    },
+    **{name: Target(partial(_codec_seeds, name), partial(_read_codec, name)) for name in codecs()},
     **{
         name: Target(partial(_file_seeds, f".{name}"), partial(_read_file, f".{name}"))
         for name in ("pc2", "mdd", "obj", "ply")

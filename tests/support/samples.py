@@ -113,9 +113,6 @@ def samples():
     ring = scenes.torus(9, 6, 11)
     grid, banner = level_grid(9, 12), simulated.banner(10, 16, calm_from=13)
     for name, codec in codecs().items():
-        if codec.rivals:  # it has no stream of its own
-            yield Sample(name, "normal", [Animation(scenes.wander(3, 40), [[0, 1, 2]])])
-            continue
         for effort in ("fast", "normal", "best"):
             yield Sample(name, effort, [ring], effort=effort)
         yield Sample(name, "grid", [grid], segment_frames=4)

@@ -36,7 +36,7 @@ def write_plot(file: BinaryIO, suffix: str, title: str, results: Sequence[Result
             points = [(one.file_bytes, getattr(one, key)) for one in results if one.codec == name]
             if points := sorted(point for point in points if point[1]):
                 style = f"C{number}{_MARKERS[number % len(_MARKERS)]}-"
-                # Hollow, because `auto` often lies on the curve of the codec that it chose.
+                # Hollow, so that points which coincide all show.
                 (entries[name],) = axes.plot(*zip(*points, strict=True), style, fillstyle="none")
         if exact:  # an error of zero cannot be drawn on a logarithmic axis
             best = min(exact, key=lambda result: result.file_bytes or 0)

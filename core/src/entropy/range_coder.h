@@ -1,4 +1,4 @@
-/* The range coder of docs/format/coding.md, which writes the same words as constriction 0.5.
+/* The range coder of docs/format/coding.md.
  *
  * Neither side returns errors. Each has a flag that stays set, and can be used safely after
  * that, so a caller asks for the status once after many calls. */
@@ -46,7 +46,7 @@ static inline void mr_write_word(mr_encoder *encoder, uint32_t word, unsigned wi
 static inline bool mr_read_flag(mr_decoder *decoder, uint32_t odds);
 static inline void mr_write_flag(mr_encoder *encoder, bool flag, uint32_t odds);
 
-/* The odds of a flag, as constriction rounds a Bernoulli model's probability, from 0 to 1. */
+/* The odds of a flag, from a probability between 0 and 1. */
 static inline uint32_t mr_odds_of(double probability) {
     double other = 1 - probability;
     return MR_CERTAIN - 1 - (uint32_t)(other * ((MR_CERTAIN - 2) / (other + probability)));

@@ -145,6 +145,8 @@ mr_status mr_decode_nodes(mr_arena *arena, const mr_bytes *stream, const mr_elem
     mr_decoder decoder = mr_decoder_of(*stream);
     mr_node_step *steps;
     MR_TRY(mr_read_nodes(arena, &decoder, elements, nodes, node_count));
+    if (!components)
+        return MESHREEL_OK;
     MR_NEW_UNSET(arena, *numbers, (uint64_t)*node_count * components);
     MR_SCRATCH(arena, scratch);
     MR_NEW_UNSET(scratch, steps, *node_count);

@@ -26,7 +26,8 @@ mr_status mr_read_nodes(mr_arena *arena, mr_decoder *decoder, const mr_elements 
                         uint32_t *nodes, uint32_t *node_count);
 
 /* Decode the range-coded stream of method 1. `nodes` receives the node of each element, of which
- * there is at least one, and `numbers` a new array of [node_count][components] in the arena. */
+ * there is at least one, and `numbers` a new array of [node_count][components] in the arena. With
+ * no components, it reads the links alone. */
 MR_EXPORT mr_status mr_decode_nodes(mr_arena *arena, const mr_bytes *stream,
                                     const mr_elements *elements, uint32_t components,
                                     uint32_t *nodes, uint32_t *node_count, int64_t **numbers);

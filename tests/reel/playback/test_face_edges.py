@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 import scenes
 
-from meshreel.core import library
 from meshreel.core.edges import face_edges
 from meshreel.geometry.animation import recording_of
 
 
-@pytest.mark.skipif(bool(library.why_unavailable()), reason="needs the core")
 @pytest.mark.parametrize("name", scenes.odd_meshes())
 def test_each_edge_of_the_faces_is_found_once(name):
     mesh = recording_of(scenes.odd_meshes()[name]).track.mesh

@@ -26,7 +26,7 @@ def test_file_size_is_a_target(reel):
     assert 4500 < reel.stat().st_size <= 5000
 
 
-@pytest.mark.parametrize("codec", module("codecs.registry").codecs())
+@pytest.mark.parametrize("codec", [*module("codecs.registry").codecs(), "auto"])
 def test_every_codec_exports_with_its_default_options(codec, reel):
     check_round_trip(waving(), reel, codec=codec.upper())
 
@@ -34,7 +34,7 @@ def test_every_codec_exports_with_its_default_options(codec, reel):
 def test_codecs_are_saved_by_numbers_that_do_not_depend_on_the_list():
     items = bpy.ops.export_scene.meshreel.get_rna_type().properties["codec"].enum_items
     assert [items[name].value for name in ("ADAPTIVE", "LOSSLESS")] == [436041, 11466786]
-    assert len({item.value for item in items}) == len(module("codecs.registry").codecs())
+    assert len({item.value for item in items}) == len(items)
 
 
 def test_export_again_repeats_the_last_export_after_reopening(reel):

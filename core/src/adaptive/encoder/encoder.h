@@ -1,5 +1,5 @@
 /* The encoder's half of `adaptive`. Python finds the principal components and projects the motion
- * onto them; these steps do the rest, and mirror those of codecs/adaptive/numpy_encoder.py. */
+ * onto them; these steps do the rest. */
 
 #ifndef MR_ADAPTIVE_ENCODER_H
 #define MR_ADAPTIVE_ENCODER_H
