@@ -22,7 +22,7 @@ def loaded() -> ctypes.CDLL:
 def failure() -> str | None:
     """What to tell the user if the library cannot be used."""
     if isinstance(reason := _load(), str):
-        return f"MeshReel cannot work, because its compiled core {reason}. Install MeshReel again"
+        return f"The compiled core, which MeshReel needs, {reason}. Install MeshReel again"
     return None
 
 

@@ -28,7 +28,8 @@ class Analysis:
         self._mean = self._motion.mean(axis=1, dtype=np.float64)
         self._components = StrongComponents(self._motion.T, self._mean)
         self._floor = np.inf
-        self._variances = self._wavelets = np.zeros(0)
+        self._variances: Array = np.zeros(0)
+        self._wavelets: Array = np.zeros(0)
 
     def basis(self, least_variance: float) -> Array:
         """(1 + K, D) wavelets: the mean, and each direction that is kept, times its extent."""

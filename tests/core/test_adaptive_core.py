@@ -52,7 +52,7 @@ def made_up_clip(seed):
     animation = scenes.torus(*random.integers(3, 14, 2), int(random.integers(1, 16)))
     positions, triangles = animation.positions, proper_triangles(animation.triangles)
     if seed % 3 == 0:
-        positions, triangles = positions[:, random.integers(0, 9, 100)], triangles[:0]
+        positions, triangles = positions[:, random.integers(0, 9, 60)], triangles[:0]
     positions = positions + random.normal(0, 10 ** random.uniform(-4, -1), positions.shape)
     positions = positions.astype(np.float32)
     return Clip(Placement.around(positions).to_clip(positions), triangles)

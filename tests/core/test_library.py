@@ -61,10 +61,9 @@ def test_a_core_that_does_not_load_is_the_same_error_everywhere(fault, cause):
         sys.exit(main(["verify", sys.argv[1]]))
     """
     done = run_python(script, GOLDEN)
-    message, *others = done.stdout.splitlines()
-    assert message.startswith(f"MeshReel cannot work, because its compiled core {cause}")
-    assert others == [message, message]
-    assert (done.returncode, done.stderr) == (1, f"error: {message}\n")
+    message = done.stderr.removeprefix("meshreel: error: The ")
+    assert message.startswith(f"compiled core, which MeshReel needs, {cause}")
+    assert (done.returncode, message.count("\n"), done.stdout.count(message)) == (1, 1, 3)
 
 
 def test_the_cores_limits_are_pythons():
