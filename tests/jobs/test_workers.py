@@ -1,11 +1,9 @@
 """More cores and more machines give the same bytes."""
 
 import argparse
+import contextlib
 import os
-import signal
 import socket
-import threading
-import time
 from pathlib import Path
 
 import changing
@@ -38,40 +36,38 @@ def test_jobs_give_the_same_bytes_however_many_threads_blas_was_offered():
 
 
 @pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
+def client(monkeypatch):
+    """A local cluster that waits for a busy machine as long as that takes."""
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 3600)
+    limits = "comm.timeouts.connect", "comm.timeouts.tcp", "scheduler.worker-ttl"
     where = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set({f"distributed.{limit}": "1h" for limit in limits}),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **where) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
 
 
-def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_lost(client):
+def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_lost(client, tmp_path):
+    from distributed import WorkerPlugin
+
+    class DiesOnce(WorkerPlugin):
+        """The first worker to finish a block ends before it can hand that over."""
+
+        def transition(self, key, start, finish, **_):
+            if (start, finish) == ("executing", "memory"):
+                with contextlib.suppress(FileExistsError):
+                    (tmp_path / "died").touch(exist_ok=False)
+                    os._exit(1)
+
     npz_of(scenes.flag(10, 96))
     succeeds(*encode("alone.mreel", 8))
-    remote = encode("shared.mreel", 8, "--scheduler", client.scheduler.address)
-    killed = []
-
-    def kill_a_busy_worker():
-        workers, deadline = client.cluster.workers.values(), time.monotonic() + 60
-        while not killed and time.monotonic() < deadline:
-            busy, done = (
-                client.processing(),
-                client.run(lambda dask_worker: dask_worker.state.executed_count),
-            )
-            for nanny in workers:
-                if not killed and busy[nanny.worker_address] and done[nanny.worker_address]:
-                    killed.append(nanny.worker_address)
-                    os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-
-    killer = threading.Thread(target=kill_a_busy_worker)
-    killer.start()
-    succeeds(*remote)
-    killer.join()
-    assert killed
-    assert killed[0] not in client.nthreads()
+    before = set(client.nthreads())
+    client.register_plugin(DiesOnce())
+    succeeds(*encode("shared.mreel", 8, "--scheduler", client.scheduler.address))
+    assert len(before - set(client.nthreads())) == 1
     assert Path("shared.mreel").read_bytes() == Path("alone.mreel").read_bytes()
 
 

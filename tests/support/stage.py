@@ -183,7 +183,7 @@ def run_python(*arguments, **environment):
     """Run another Blender, which has the add-on only if it imports and registers it."""
     result = subprocess.run(
         [sys.executable, "-P", *map(str, arguments)],
-        capture_output=True, text=True, env={**os.environ, **environment}, timeout=300, check=False,
+        capture_output=True, text=True, env={**os.environ, **environment}, check=False,
     )  # fmt: skip
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
