@@ -1,7 +1,8 @@
 """A comparison shows what the file really holds, and leaves the original alone."""
 
 import shutil
-from itertools import pairwise
+import time
+from itertools import count, pairwise
 
 import bpy
 import numpy as np
@@ -41,7 +42,17 @@ def heat_of(copy):
     return values_of(copy.data.color_attributes.active_color.data, "color", 4)
 
 
-def test_copies_play_in_step_and_the_figures_are_theirs(flag, state):
+def normals(obj):
+    """(frames, vertices, 3), weighted by area."""
+    triangles = [triangle.vertices for triangle in obj.data.loop_triangles]
+    corners = poses(obj)[:, triangles]
+    areas = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0])
+    sums = np.eye(len(obj.data.vertices))[triangles].sum(axis=1).T @ areas
+    return sums / np.linalg.norm(sums, axis=2, keepdims=True)
+
+
+def test_copies_play_in_step_and_the_figures_are_theirs(flag, state, monkeypatch):
+    monkeypatch.setattr(time, "process_time", count(1000).__next__)  # a second for each look
     truth = poses(flag)
     bpy.ops.meshreel.compare()
     names = [result.copy.name for result in state.results]
@@ -60,7 +71,9 @@ def test_copies_play_in_step_and_the_figures_are_theirs(flag, state):
         spread = np.linalg.norm(truth - truth.mean(axis=1, keepdims=True))
         assert result.kg_error == pytest.approx(100 * np.linalg.norm(errors) / spread, abs=1e-4)
         assert 0 < result.bpvf < 8 * result.file_bytes / errors.size
-        assert min(result.encode_time, result.decode_time, result.normal_error) >= 0
+        assert (result.encode_time, result.decode_time) == (1, 1)
+        chords = np.linalg.norm(normals(result.copy) - normals(flag), axis=2)
+        assert result.normal_error == pytest.approx(np.degrees(chords.mean()), rel=0.1, abs=1e-4)
     assert state.results["Lossless"].max_error == 0
 
 
