@@ -7,7 +7,6 @@ import io
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from fractions import Fraction
 from typing import Any, Self
 
 from ._atomic import FilePath
@@ -15,7 +14,7 @@ from ._errors import MeshReelError
 from ._progress import Progress, silent
 from .codecs.protocol import Effort
 from .codecs.registry import DEFAULT
-from .geometry.animation import Animation, animation_of, recording_of
+from .geometry.animation import Animation, Timed, animation_of, recording_of
 from .geometry.arrays import Array
 from .geometry.changing import AnyRecording, ChangingRecording
 from .geometry.changing_animation import (
@@ -127,21 +126,24 @@ def open(
     levels = levels_for(quality, detail, frame_step)
     reel = Reel(path, partial)
     try:
-        return Reader(reel, play_any(reel, reel.track(track), levels))
+        stored = reel.track(track)
+        is_whole = quality is None and detail is None and frame_step == 1
+        limit = stored.header.limit if is_whole else None
+        return Reader(reel, play_any(reel, stored, levels), limit)
     except BaseException:
         reel.close()
         raise
 
 
-class Reader:
+class Reader(Timed):
     """A sequence of frames, made by `open`: `reader[10]` is (vertices, 3) float32 positions.
 
     Indices count stored frames from 0, and slices work too. Only the segments that hold the
     frames are read. Where the topology changes, a slice is a list, as its frames differ in size.
     """
 
-    def __init__(self, reel: Reel, recording: AnyRecording) -> None:
-        self._reel, self._recording = reel, recording
+    def __init__(self, reel: Reel, recording: AnyRecording, error_limit: float | None) -> None:
+        self._reel, self._recording, self._error_limit = reel, recording, error_limit
 
     def __len__(self) -> int:
         return len(self._recording.track.frame_numbers)
@@ -173,21 +175,14 @@ class Reader:
         return isinstance(self._recording, ChangingRecording)
 
     @property
-    def name(self) -> str:
-        return self._recording.track.name
-
-    @property
     def tracks(self) -> list[str]:
         """The names of all tracks in the file."""
         return [track.header.name for track in self._reel.tracks]
 
     @property
-    def fps(self) -> Fraction:
-        return self._recording.track.fps
-
-    @property
-    def frame_numbers(self) -> Array:
-        return self._recording.track.frame_numbers
+    def error_limit(self) -> float | None:
+        """The track's guarantee in world space: 0 if it is lossless, and None if it has none."""
+        return self._error_limit
 
     @property
     def triangles(self) -> Array:

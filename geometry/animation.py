@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -12,11 +13,58 @@ import numpy as np
 from .._errors import MeshReelError
 from .arguments import attribute_from, numbers_from, track_from
 from .arrays import Array
+from .changing import AnyRecording
 from .mesh import Attribute, Mesh
 from .track import AnimatedAttribute, Recording
 
 
-class Animation:
+class Timed:
+    """The name and the timing that every public form of a recording shows."""
+
+    _recording: AnyRecording
+
+    @property
+    def name(self) -> str:
+        return self._recording.track.name
+
+    @property
+    def fps(self) -> Fraction:
+        return self._recording.track.fps
+
+    @property
+    def frame_numbers(self) -> Array:
+        return self._recording.track.frame_numbers
+
+    @property
+    def matrices(self) -> Array | None:
+        """(frames, 4, 4), or None where object space is world space."""
+        return self._recording.track.matrices
+
+
+class Connected(ABC):
+    """The faces and edges that every public form of a mesh shows."""
+
+    @property
+    @abstractmethod
+    def _mesh(self) -> Mesh: ...
+
+    @property
+    def faces(self) -> Array | list[list[int]]:
+        """A (faces, corners) array if all faces are of one size, and lists if not."""
+        return self._mesh.faces()
+
+    @property
+    def triangles(self) -> Array:
+        """(triangles, 3): the faces, each larger one as a fan."""
+        return self._mesh.triangles
+
+    @property
+    def edges(self) -> Array:
+        """(edges, 2): the edges that belong to no face."""
+        return self._mesh.loose_edges
+
+
+class Animation(Timed, Connected):
     """A mesh whose vertices move while its faces stay the same.
 
     Args:
@@ -32,6 +80,8 @@ class Animation:
         colours: (frames, vertices, 4) animated RGBA colours.
         attributes: by name, (frames, vertices, components) values, or a domain and such values.
     """
+
+    _recording: Recording
 
     def __init__(
         self,
@@ -74,36 +124,8 @@ class Animation:
         return self._recording.positions[:]
 
     @property
-    def faces(self) -> Array | list[list[int]]:
-        """A (faces, corners) array if all faces are of one size, and lists if not."""
-        return self._recording.track.mesh.faces()
-
-    @property
-    def triangles(self) -> Array:
-        """(triangles, 3): the faces, each larger one as a fan."""
-        return self._recording.track.mesh.triangles
-
-    @property
-    def edges(self) -> Array:
-        """(edges, 2): the edges that belong to no face."""
-        return self._recording.track.mesh.loose_edges
-
-    @property
-    def fps(self) -> Fraction:
-        return self._recording.track.fps
-
-    @property
-    def name(self) -> str:
-        return self._recording.track.name
-
-    @property
-    def frame_numbers(self) -> Array:
-        return self._recording.track.frame_numbers
-
-    @property
-    def matrices(self) -> Array | None:
-        """(frames, 4, 4), or None where object space is world space."""
-        return self._recording.track.matrices
+    def _mesh(self) -> Mesh:
+        return self._recording.track.mesh
 
     @property
     def normals(self) -> Array | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import MeshReelError
+from .animation import Connected, Timed
 from .arguments import attribute_from, numbers_from, track_from
 from .arrays import Array
 from .changing import ChangingRecording
@@ -17,7 +18,7 @@ from .mesh import Attribute, Mesh
 from .track import Frame
 
 
-class Geometry:
+class Geometry(Connected):
     """One frame of a `ChangingAnimation`: a mesh, or points, or curves. It may be empty.
 
     Args:
@@ -57,18 +58,8 @@ class Geometry:
         return self._frame.positions
 
     @property
-    def faces(self) -> Array | list[list[int]]:
-        """A (faces, corners) array if all faces are of one size, and lists if not."""
-        return self._frame.mesh.faces()
-
-    @property
-    def triangles(self) -> Array:
-        """(triangles, 3): the faces, each larger one as a fan."""
-        return self._frame.mesh.triangles
-
-    @property
-    def edges(self) -> Array:
-        return self._frame.mesh.loose_edges
+    def _mesh(self) -> Mesh:
+        return self._frame.mesh
 
     @property
     def curve_sizes(self) -> Array:
@@ -83,8 +74,10 @@ class Geometry:
         return f"<Geometry: {self._frame.mesh.geometry} of {len(self.positions)} vertices>"
 
 
-class ChangingAnimation:
+class ChangingAnimation(Timed):
     """A `Geometry` for each frame, such as a liquid. The other arguments are `Animation`'s."""
+
+    _recording: ChangingRecording
 
     def __init__(
         self,
@@ -116,23 +109,6 @@ class ChangingAnimation:
     @property
     def frames(self) -> list[Geometry]:
         return list(map(geometry_of, self._recording.frames))
-
-    @property
-    def fps(self) -> Fraction:
-        return self._recording.track.fps
-
-    @property
-    def name(self) -> str:
-        return self._recording.track.name
-
-    @property
-    def frame_numbers(self) -> Array:
-        return self._recording.track.frame_numbers
-
-    @property
-    def matrices(self) -> Array | None:
-        """(frames, 4, 4), or None where object space is world space."""
-        return self._recording.track.matrices
 
     def __repr__(self) -> str:
         frames = len(self.frame_numbers)
