@@ -6,8 +6,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import glob
-from pathlib import Path
 
 from ..._atomic import atomic_write
 from ..._errors import MeshReelError
@@ -16,6 +14,7 @@ from ...formats.text import listed
 from ...reel.editing.join import join_reels, with_other_attributes
 from ...reel.reader import Reel
 from .. import console
+from ..flags import values
 from ..flags.inputs import check_output
 
 SUMMARY = "combine frame ranges, as from the nodes of a render farm"
@@ -35,7 +34,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    parts = [path for part in args.parts for path in _expanded(part)]
+    parts = [path for part in args.parts for path in values.expanded(part)]
     check_output(args.output, *parts)
     with contextlib.ExitStack() as stack:
         reels = [stack.enter_context(Reel(part)) for part in parts]
@@ -52,13 +51,6 @@ def run(args: argparse.Namespace) -> None:
         f"{args.output}: {size_text(size)}, frames {first:.10g} to {last:.10g} from "
         f"{console.counted(len(parts), 'part')}"
     )
-
-
-def _expanded(part: str) -> list[str]:
-    """Windows' shells leave wildcards to the program."""
-    if "*" not in part or Path(part).exists():
-        return [part]
-    return sorted(glob.glob(part)) or [part]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
 def _check_not_a_part(output: str, reels: list[Reel]) -> None:

@@ -29,6 +29,6 @@ def run(args: argparse.Namespace) -> None:
         inspected(args.input, progress) as found,
     ):
         size = write_sound_part(file, found)
-    print_losses(found)
+    print_losses(found.losses)
     frames = console.counted(found.sound_frames, "frame")
     console.say(f"{args.output}: {size_text(size)}, {frames}")

@@ -1,12 +1,14 @@
-"""Reading the values of flags: numbers with units, and frame ranges."""
+"""Reading the values of flags: numbers with units, frame ranges and wildcards."""
 
 from __future__ import annotations
 
+import glob
 import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Container
 from fractions import Fraction
+from pathlib import Path
 
 from ..._errors import MeshReelError
 from ...geometry.track import frame_rate
@@ -64,6 +66,13 @@ def frame_range(text: str) -> tuple[float, float]:
     if not first <= last:
         raise ArgumentTypeError(f"{text!r} ends before it begins")
     return first, last
+
+
+def expanded(path: str) -> list[str]:
+    """Windows' shells leave wildcards to the program."""
+    if "*" not in path or Path(path).exists():
+        return [path]
+    return sorted(glob.glob(path)) or [path]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
 def _quantity(text: str, units: Container[str], examples: str) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """cut, join, verify and recover: new files from stored segments."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -233,6 +234,50 @@ def test_verify_names_the_damaged_frames_and_recover_saves_the_rest():
     kept = np.r_[0:4, 12:16, 20:24]
     assert np.array_equal(decoded("saved.mreel").frame_numbers, kept)
     assert np.array_equal(decoded("saved.mreel").positions, RING.positions[kept])
+
+
+def test_verify_checks_every_file_whatever_it_finds():
+    good, bad = reel_of(RING, "good.mreel"), reel_of(RING, "bad.mreel", segment_frames=8)
+    damage_segment(bad, 1)
+    code, out, err = run("verify", bad, "absent.mreel", good)
+    assert (code, err) == (1, "meshreel: error: 2 of 3 files failed\n")
+    starts = "bad.mreel: damaged: frames 8 to 15", "bad.mreel: failed", "absent.mreel: failed"
+    for line, start in zip(out.splitlines(), (*starts, "good.mreel: intact"), strict=True):
+        assert line.startswith(start)
+
+    code, out, _ = run("verify", bad, "absent.mreel", good, "--json", "--frames", "0:23")
+    facts = json.loads(out)
+    assert (code, facts["ok"], [one["ok"] for one in facts["files"]]) == (1, False, [0, 0, 1])
+    assert facts["files"][0]["damaged"] == [{"track": "Mesh", "first_frame": 8, "last_frame": 15}]
+    assert facts["files"][0]["tracks"][0]["frames"] == 16
+    assert "absent.mreel" in facts["files"][1]["faults"][0]
+    assert json.loads(succeeds("verify", good, good, "--json").out)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "missing"),
+    [
+        ("--frames 1:3", []),
+        ("--frames 1:3 --step 2", []),
+        ("--frames 0:3", [("Whole", 0, 0), ("Holed", 0, 0)]),
+        ("--frames 1:8", [("Holed", 4, 5), ("Holed", 7, 8)]),
+        ("--frames :", [("Holed", 4, 5), ("Holed", 7, 8)]),
+        ("--frames 8:1e12", [("Whole", 9, 1e12), ("Holed", 8, 1e12)]),
+        ("--frames 20:", [("Whole", 20, 20), ("Holed", 20, 20)]),
+        ("--frames 2:3 --step 0.5", [("Whole", 2.5, 2.5)]),
+    ],
+)
+def test_verify_names_the_expected_frames_that_a_track_lacks(flags, missing):
+    timings = {"Whole": range(1, 9), "Holed": [1, 2, 2.5, 3, 6]}
+    tracks = [
+        Animation(RING.positions[: len(numbers)], name=name, frame_numbers=numbers)
+        for name, numbers in timings.items()
+    ]
+    words = "verify", reel_of(tracks), *flags.split()
+    code, out, _ = run(*words, "--json")
+    assert code == bool(missing)
+    assert [tuple(one.values()) for one in json.loads(out)["files"][0]["missing"]] == missing
+    assert run(*words).out.count("missing: frame") == len(missing)
 
 
 def test_a_download_that_stopped_plays_its_whole_segments_when_asked_to():

@@ -73,14 +73,35 @@ def test_cloth_demo(example, tmp_path, capfd):
     assert distance(copy - [2.5, 0, 0], original) <= 0.001
 
 
-def test_export_collections(example, scene, tmp_path):
-    for name in ("Cast", "Set dressing", "Lights"):
-        scene.collection.children.link(bpy.data.collections.new(name))
-    for name in ("Cast", "Set dressing"):
-        bpy.data.collections[name].objects.link(waving(f"In {name}"))
+def in_collection(name, obj):
+    collection = bpy.data.collections.new(name)
+    bpy.context.scene.collection.children.link(collection)
+    obj.users_collection[0].objects.unlink(obj)
+    collection.objects.link(obj)
+    return obj
+
+
+def test_export_collections_leaves_no_geometry_out(example, scene, tmp_path):
+    in_collection("Set dressing", waving("Flag"))
+    bpy.ops.object.text_add()
+    in_collection("Titles", bpy.context.object)
+    bpy.ops.object.light_add()
+    in_collection("Lights", bpy.context.object)
+    waving("Loose").hide_set(True)
     example("export_collections.py", tmp_path)
-    found = {path.name: meshreel.decode(path.read_bytes()).name for path in tmp_path.iterdir()}
-    assert found == {"Cast.mreel": "In Cast", "Set_dressing.mreel": "In Set dressing"}
+    found = {path.stem: meshreel.decode(path.read_bytes()).name for path in tmp_path.iterdir()}
+    assert found == {"Set_dressing": "Flag", "Titles": "Text", scene.name: "Loose"}
+    assert len(bpy.data.collections) == 3
+
+
+def test_export_collections_fails_rather_than_write_nothing_or_one_file_twice(example, tmp_path):
+    with pytest.raises(RuntimeError, match="no geometry"):
+        example("export_collections.py", tmp_path)
+    for name in ("Set dressing", "set_dressing"):
+        in_collection(name, waving(name))
+    with pytest.raises(RuntimeError, match="rename one"):
+        example("export_collections.py", tmp_path)
+    assert not any(tmp_path.iterdir())
 
 
 def test_reel_to_gltf(example, reel):
@@ -100,6 +121,35 @@ def test_check_export(example, reel):
     example("check_export.py", "Grid", reel, LIMIT)
     obj.location.z += 0.01
     with pytest.raises(RuntimeError, match="is out of date"):
+        example("check_export.py", "Grid", reel, LIMIT)
+
+
+def test_check_export_accepts_either_evaluation(example, reel, tmp_path, capsys):
+    waving("Other", 3)
+    obj = waving()
+    smooth = obj.modifiers.new("Smooth", "SUBSURF")
+    smooth.levels, smooth.render_levels = 0, 1
+    export(reel)
+    example("export_collections.py", tmp_path / "out")
+    example("check_export.py", "Grid", tmp_path / "out" / "Scene.mreel")
+    assert "matches 'Grid' with render settings" in capsys.readouterr().out
+    example("check_export.py", "Grid", reel)
+    assert "matches 'Grid' with viewport settings" in capsys.readouterr().out
+    obj.location.z += 0.01
+    with pytest.raises(RuntimeError, match="is out of date"):
+        example("check_export.py", "Grid", tmp_path / "out" / "Scene.mreel")
+
+
+def test_check_export_wants_the_scenes_frames_and_rate(example, scene, reel):
+    waving()
+    for frames in ({"frame_end": 5}, {"frame_end": 9}, {"frame_start": 2}):
+        export(reel, **frames)
+        with pytest.raises(RuntimeError, match="do not cover the scene's 1 to 10"):
+            example("check_export.py", "Grid", reel, LIMIT)
+    export(reel, frame_step=2)
+    example("check_export.py", "Grid", reel, LIMIT)
+    scene.render.fps += 1
+    with pytest.raises(RuntimeError, match="frames a second"):
         example("check_export.py", "Grid", reel, LIMIT)
 
 
