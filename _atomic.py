@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import glob
 import os
 import secrets
 import shutil
+import signal
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from . import _signals
 from ._errors import MeshReelError
 
 FilePath = str | os.PathLike[str]
@@ -21,6 +25,10 @@ _ABANDONED_AFTER = 24 * 3600
 _REPLACE_RETRIES = 40 if os.name == "nt" else 0
 _STAGING = ".meshreel."  # how the name of a hidden folder of unfinished files begins
 
+_under_way: set[Path] = set()
+if sys.platform != "win32":  # a forked child must leave its parent's files alone
+    os.register_at_fork(after_in_child=_under_way.clear)
+
 
 @contextlib.contextmanager
 def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
@@ -28,9 +36,7 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
     try:
         target = Path(os.path.realpath(path))  # through a link, so that the link stays one
         _check_writable(target, path)
-        prefix = f".{target.name[:48]}."
-        temporary = _unused_name(target.parent, prefix)
-        try:
+        with _unfinished(target.parent, f".{target.name[:48]}.") as temporary:
             with temporary.open("xb") as file:
                 yield file
                 file.flush()
@@ -39,9 +45,6 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
                 with contextlib.suppress(OSError):  # some network drives have no modes
                     shutil.copymode(target, temporary)
             _replace(temporary, target)
-        finally:
-            with contextlib.suppress(OSError):
-                temporary.unlink()
     except OSError as error:
         raise MeshReelError(f"Cannot write {os.fspath(path)}: {reason(error)}") from None
 
@@ -62,14 +65,12 @@ def all_or_none(pattern: FilePath, paths: Sequence[Path]) -> Iterator[Path]:
                 if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
                     raise MeshReelError(f"Cannot write {path}: it is read-only, or not a file")
             # Not `mkdtemp`: on Windows, files keep its owner-only rights when they are moved out.
-            staging = _unused_name(folder, _STAGING)
-            staging.mkdir()
-            try:
+            with _unfinished(folder, _STAGING) as staging:
+                staging.mkdir()
                 yield staging
-                for path in paths:
-                    _replace(staging / path.name, path)
-            finally:
-                shutil.rmtree(staging, ignore_errors=True)
+                with _signals.postponed():
+                    for path in paths:
+                        _replace(staging / path.name, path)
             on_failure.pop_all()
     except OSError as error:
         raise MeshReelError(f"Cannot write {os.fspath(pattern)}: {reason(error)}") from None
@@ -90,9 +91,40 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _unused_name(folder: Path, prefix: str) -> Path:
+@contextlib.contextmanager
+def _unfinished(folder: Path, prefix: str) -> Iterator[Path]:
+    """An unused name for a file or a folder, which is removed however the block ends."""
     _clear_leftovers(folder, prefix)
-    return folder / f"{prefix}{secrets.token_hex(4)}.part"
+    path = folder / f"{prefix}{secrets.token_hex(4)}.part"
+    with _signals.handled(_signals.STOPPING, _remove_all_and_die):
+        try:
+            _under_way.add(path)
+            yield path
+        finally:
+            _remove(path)
+            _under_way.discard(path)
+
+
+def _remove_all_and_die(number: int) -> None:
+    """For a host, such as Blender, that would not unwind. It still ends by the same signal."""
+    _remove_all()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+@atexit.register
+def _remove_all() -> None:
+    """At exit, this finds what a second Ctrl-C or a job that was never finished has left."""
+    for path in list(_under_way):
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
 
 
 def _clear_leftovers(folder: Path, prefix: str) -> None:
@@ -100,10 +132,7 @@ def _clear_leftovers(folder: Path, prefix: str) -> None:
     with contextlib.suppress(OSError):
         for path in folder.glob(f"{glob.escape(prefix)}????????.part"):
             if time.time() - path.lstat().st_mtime > _ABANDONED_AFTER:
-                if path.is_dir():
-                    shutil.rmtree(path)
-                else:
-                    path.unlink()
+                _remove(path)
 
 
 def reason(error: OSError) -> str:

@@ -8,11 +8,11 @@ import io
 import os
 import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import ModuleType
 from typing import Any, NoReturn
 
+from .. import _signals
 from .._atomic import reason
 from .._errors import MeshReelError
 from .._version import VERSION
@@ -35,7 +35,8 @@ examples:
   meshreel encode --help
 
 exit codes:
-  0 done, 1 failed or damaged, 2 wrong usage, 130 interrupted, 141 broken pipe, 143 terminated"""
+  0 done, 1 failed or damaged, 2 wrong usage, 141 broken pipe,
+  128 + its number if a signal stops it (130 for Ctrl-C)"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -69,15 +70,29 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> i
     """Parse `argv`, call `args.run(args)`, and turn every expected exception into an exit code."""
     # A service, or pythonw on Windows, starts without stdout and stderr.
     sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
+    received: list[int] = []
+
+    def stop(number: int) -> None:
+        """Unwinding removes half-written files. A further signal must not cut that short."""
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit
+
+    with _signals.handled([signal.SIGINT, *_signals.FATAL], stop):
+        code = _exit_code(parser, argv)
+    # The unwinding may fail in its own way, as when a progress bar has lost its terminal.
+    return 128 + received[0] if received else code
+
+
+def _exit_code(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     try:
-        with _sigterm_as_exit():
-            try:
-                args = parser.parse_args(argv)
-                library.loaded()  # or a command that looks for damage would blame the file
-                args.run(args)
-            finally:
-                sys.stdout.flush()
-    except SystemExit as stop:  # --help, wrong usage, or SIGTERM
+        try:
+            args = parser.parse_args(argv)
+            library.loaded()  # or a command that looks for damage would blame the file
+            args.run(args)
+        finally:
+            sys.stdout.flush()
+    except SystemExit as stop:  # --help, wrong usage, or a signal
         return int(stop.code or SUCCESS)
     except KeyboardInterrupt:
         console.note("interrupted")
@@ -112,19 +127,6 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         console.note(f"error: {message} (see {self.prog} --help)")
         raise SystemExit(USAGE)
-
-
-@contextlib.contextmanager
-def _sigterm_as_exit() -> Iterator[None]:
-    """Render farms stop a job with SIGTERM; unwinding removes the half-written file."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL if previous is None else previous)
 
 
 def _discard_output() -> None:

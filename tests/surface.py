@@ -27,10 +27,16 @@ def frozen(*topics):
 def api():
     for name in meshreel.__all__:
         yield from _described(f"api {name}", value := getattr(meshreel, name))
-        for member, inner in vars(value).items() if inspect.isclass(value) else ():
+        for member, inner in _members(value).items() if inspect.isclass(value) else ():
             is_special = member.endswith("__") and inspect.isfunction(inner)
             if (is_special or member[0] != "_") and member not in ("__init__", "__repr__"):
                 yield from _described(f"api {name}.{member}", inner)
+
+
+def _members(cls):
+    """With those that it inherits from MeshReel's other classes."""
+    bases = [base for base in reversed(cls.__mro__) if base.__module__.startswith("meshreel")]
+    return {name: member for base in bases for name, member in vars(base).items()}
 
 
 def _described(name, value):

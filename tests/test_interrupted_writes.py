@@ -143,3 +143,76 @@ def test_a_file_that_is_open_elsewhere_for_a_moment_is_still_replaced(tmp_path, 
     with atomic_write(tmp_path / "a") as file:
         file.write(b"new")
     assert (tmp_path / "a").read_bytes() == b"new"
+
+
+SIGNALLED = """
+import os, resource, signal, sys
+from pathlib import Path
+from meshreel import _atomic
+from meshreel.cli.main import main
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+def signalling(function, *names):
+    def call(*arguments):
+        for name in names:
+            signal.raise_signal(getattr(signal, name))
+        return function(*arguments)
+    return call
+"""
+
+
+def signalled(script):
+    return subprocess.run([sys.executable, "-P", "-c", SIGNALLED + script], capture_output=True)
+
+
+def test_any_signal_that_ends_the_command_leaves_everything_as_it_was():
+    """The signal comes again during the cleaning up, as when a terminal closes."""
+    with_old_outputs(WRITERS[0])
+    before = contents()
+    names = "SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGALRM"
+    done = signalled(f"""
+flush, remove = os.fsync, _atomic._remove
+for name in {names}:
+    signal.signal(getattr(signal, name), signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.fsync, _atomic._remove = signalling(flush, name), signalling(remove, name, "SIGINT")
+    print(main({WRITERS[0].split()}), len(list(Path().glob(".*"))))
+""")
+    assert done.stdout.decode().splitlines() == [f"{128 + getattr(signal, n)} 0" for n in names]
+    assert b"Traceback" not in done.stderr
+    assert contents() == before
+
+
+def test_a_signal_that_is_ignored_stays_so():
+    done = signalled(f"""
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+os.fsync = signalling(os.fsync, "SIGHUP")
+sys.exit(main({WRITERS[0].split()}))
+""")
+    assert done.returncode == 0
+    assert len(decoded("out.mreel").positions) == 8
+
+
+def test_a_signal_waits_until_a_sequence_is_whole():
+    with_old_outputs(line := "decode in.mreel out_#.obj")
+    done = signalled(f"""
+_atomic._replace = signalling(_atomic._replace, "SIGTERM")
+sys.exit(main({line.split()}))
+""")
+    assert done.returncode == 143
+    assert not any(b"precious" in data for data in contents().values())
+
+
+@pytest.mark.parametrize(
+    ("ending", "code"), [("signal.raise_signal(signal.SIGTERM)", -signal.SIGTERM), ("pass", 0)]
+)
+def test_a_host_that_ends_in_the_middle_of_a_write_leaves_no_part(ending, code):
+    before = contents()
+    done = signalled(f"""
+import ctypes
+writing = _atomic.atomic_write("out.mreel")
+writing.__enter__().write(b"half")
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(writing))  # as a job that its host never frees
+{ending}
+""")
+    assert (done.returncode, contents()) == (code, before)
