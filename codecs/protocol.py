@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Frames
 from .options import PaperOptions
 
 Effort = Literal["fast", "normal", "best"]
@@ -156,6 +156,33 @@ class ChannelCoder(NamedTuple):
     decode: Callable[[bytes, ChannelContext], Array]
 
 
+class ClothTrial(Trial, Protocol):
+    """It has no `packets` if the encoder gave up."""
+
+    @property
+    def estimated_bytes(self) -> float: ...
+
+    @property
+    def shimmer(self) -> float:
+        """As a multiple of the rival's."""
+
+
+class ClothMode(NamedTuple):
+    """A second method of a codec, which goes pose by pose and suits restless surfaces.
+
+    `reel/` tries it against the first method's result, its *rival*, and gives it short segments.
+    A *unit* is the distance within which it keeps nearly every vertex.
+    """
+
+    # Whether it may code a track of so many vertices × frames a second.
+    suits: Callable[[Effort, float], bool]
+    # From positions, triangles and a unit: a quick, low guess at its bits for a vertex in a pose.
+    least_bits: Callable[[Frames, Array, float], float]
+    # Takes the rival's decoded positions, a unit, and the bytes beyond which it may give up.
+    encode: Callable[[Clip, Array, float, Effort, float], ClothTrial]
+    finest_unit: float  # in a clip
+
+
 Decoder = Callable[[Sequence[Packet], Shape], Decoded]
 
 
@@ -191,6 +218,7 @@ class Codec(Generic[OptionsT]):
     trim: Callable[[Sequence[Packet], int], Sequence[Packet]] | None = None
     # Takes the place of the shared path for animated normals and colours.
     channels: ChannelCoder | None = None
+    cloth: ClothMode | None = None
     # The decoder of each released stream before `version`. They stay for good.
     earlier_decoders: Mapping[int, Decoder] = field(default_factory=dict)
     # The decoder of each stream after `version`, which only some trials write.

@@ -29,6 +29,16 @@ def frame_batches(frames: Frames) -> Iterator[tuple[int, Array]]:
         yield start, frames[start : min(start + length, count)]
 
 
+def gather(frames: Frames, sources: Array) -> Array:
+    """The frames with these rising indices."""
+    if sources[-1] - sources[0] == len(sources) - 1:
+        return frames[int(sources[0]) : int(sources[-1]) + 1]
+    gathered = np.empty((len(sources), *frames.shape[1:]), frames[:0].dtype)
+    for pose, frame in enumerate(sources.tolist()):
+        gathered[pose] = frames[frame : frame + 1][0]
+    return gathered
+
+
 def run_starts(sizes: Array) -> Array:
     """Where each run begins when runs of these sizes are laid end to end."""
     return np.cumsum(sizes, dtype=np.int64) - sizes

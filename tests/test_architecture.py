@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md, and what the wheel must hold."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 import tomllib
@@ -65,3 +66,29 @@ def test_the_command_reports_the_wheels_version():
     command = [sys.executable, "-P", "-m", "meshreel", "--version"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert printed.split() == ["meshreel", settings["project"]["version"]]
+
+
+def parts_and_their_imports(layer):
+    """Each folder or module directly inside a layer, with those beside it that it imports."""
+    graph = {}
+    for path in (ROOT / layer).rglob("*.py"):
+        part = path.relative_to(ROOT / layer).parts[0].removesuffix(".py")
+        inside = {module[2] for module in imports(path) if module[:2] == (".", layer)}
+        graph.setdefault(part, set()).update(inside - {part})
+    return graph
+
+
+@pytest.mark.parametrize("layer", ["reel", "scene"])
+def test_the_parts_of_a_layer_import_one_way(layer):
+    graph = parts_and_their_imports(layer)
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()  # names the cycle, if there is one
+
+
+def test_an_encode_flows_from_recording_to_writing():
+    graph, flow = parts_and_their_imports("reel"), ["recorder", "planning", "encoding", "output"]
+    for place, step in enumerate(flow):
+        assert not graph[step] & set(flow[place + 1 :]), f"{step} imports a later step"
+    assert not graph["output"] & {"recorder", "planning"}
+    for storage in ("blocks", "container"):
+        assert not graph[storage] & set(flow)

@@ -96,9 +96,9 @@ def _verdict(file: str, frames: FrameRange | None, step: float, progress: Progre
         saved = f"meshreel recover can save {console.counted(found.sound_frames, 'frame')}"
         verdict.faults[0] += f"; {saved if found.sound else 'no frame can be saved'}"
     if frames and (missing := list(_missing(found, frames, step))):
-        track, first, last = missing[0]
+        name, first, last = missing[0]
         more = ", and more" if len(missing) > 1 else ""
-        verdict.faults.append(f"{file} lacks {_span(first, last)} of {track!r}{more}")
+        verdict.faults.append(f"{file} lacks {_span(first, last)} of {name!r}{more}")
         verdict.missing = missing
     return verdict
 

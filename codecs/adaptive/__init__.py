@@ -17,7 +17,7 @@ from ...core.blocks import BlockShape, StoredBlock, open_blocks
 from ..options import NoOptions
 from ..prediction import static_mesh
 from ..protocol import Clip, Codec, Decoded, Effort, Encoder, Packet, Shape, Trial
-from . import refined
+from . import cloth, refined
 from .analysis import Analysis
 from .linear import LinearTrial
 
@@ -75,6 +75,7 @@ CODEC = Codec(
     prepare=prepare,
     decode=decode,
     later_decoders={2: partial(decode, version=2)},
+    cloth=cloth.MODE,
     step_per_rms=5.0,
     step_per_limit=1.6,
 )

@@ -1,1 +1,1 @@
-"""Encoding one block to its goal."""
+"""From a plan to a track's header and the packets of its segments."""

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,21 +21,14 @@ from ...core.blocks import squared_distances
 from ...geometry.arrays import Array
 from ..blocks import correction, pins
 from ..blocks.block import Block, Placement, codec_of, core_reads, decode_block, pack_fixes
+from ..planning.precision import Goal
 from . import rate_control
 
 _CHUNK_HEAD, _LEVEL_BYTES = 12, 3  # what the container spends on a packet, beside its length
-_LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
+LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
 _ROUNDING_MARGIN = 5  # float32 spacings: for the same, and for evaluating shape keys
 _SQUARED_ERROR_MARGIN = 4e-4
 _LOOSEST_LIMIT = 1e36  # keeps a correction's step within float32
-
-
-@dataclass(frozen=True)
-class Goal:
-    """An object-space "limit", a sum of weighted "squared_error"s, or a "size" in bytes."""
-
-    kind: Literal["limit", "squared_error", "size"]
-    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +53,11 @@ class BlockTask:
     @property
     def shape(self) -> Shape:
         return Shape(len(self.repeats), len(self.copies), self.triangles)
+
+    @property
+    def samples(self) -> float:
+        """How many of the track's vertices × frames it stands for, and at least 1."""
+        return max(1.0, float(self.repeats.sum()) * float(self.copies.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,19 +130,18 @@ def _search(
             return attempt(rate_control.usable_step(step))  # no corrections to balance
         return rate_control.cheapest_under_limit(attempt, step, effort)
 
-    samples = max(1.0, float(task.repeats.sum()) * float(task.copies.sum()))
     if goal.kind == "squared_error":
         allowed = goal.value * (1 - _SQUARED_ERROR_MARGIN) or math.inf
         return rate_control.approach(
             attempt,
             lambda trial: math.sqrt(trial.squared_error / allowed),
-            codec.step_per_rms * math.sqrt(allowed / samples) / placement.scale,
+            codec.step_per_rms * math.sqrt(allowed / task.samples) / placement.scale,
             rate_control.ERROR_EXPONENT,
             effort,
         )
 
     budget = max(goal.value, 1.0)
-    step = 2e-3 * (8 * budget / samples) ** -1.5  # typical of smooth motion
+    step = 2e-3 * (8 * budget / task.samples) ** -1.5  # typical of smooth motion
     if codec.trim is None:
         return rate_control.approach(
             attempt, lambda trial: trial.size / budget, step, rate_control.SIZE_EXPONENT, effort
@@ -265,7 +262,7 @@ class _Attempt:
         reach = np.float32(max(map(abs, placement.centre)) + placement.scale)
         spacing = float(np.spacing(np.nextafter(reach, np.float32(0))))
         limit = min(self.task.goal.value, _LOOSEST_LIMIT)
-        return max(limit * (1 - _LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 4)
+        return max(limit * (1 - LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 4)
 
     @cached_property
     def excess(self) -> Array:

@@ -1,4 +1,4 @@
-"""Running the independent jobs of an encoding, here or on an executor."""
+"""Running the independent tasks of an encoding, here or on an executor."""
 
 from __future__ import annotations
 
@@ -21,10 +21,10 @@ class Workers:
 
 
 class Call(NamedTuple):
-    """`function(job, progress)`, where the last argument is optional. Both can be pickled."""
+    """`function(task, progress)`, where the last argument is optional. Both can be pickled."""
 
     function: Callable[..., Any]
-    job: Any
+    task: Any
 
 
 def run_in_order(
@@ -33,7 +33,7 @@ def run_in_order(
     """The result of every call, in order. `steps` has a callback for each."""
     if workers is None:
         for call in calls:
-            yield call.function(call.job, next(steps))
+            yield call.function(call.task, next(steps))
         return
     running: deque[Future[Any]] = deque()
     try:

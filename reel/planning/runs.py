@@ -6,6 +6,7 @@ have a mesh of their own, and go to `codecs/frames`.
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -15,14 +16,18 @@ import numpy as np
 
 from ..._errors import MeshReelError
 from ..._limits import MAX_CORNERS, MAX_FRAMES, MAX_SEGMENT_POSES, MAX_VERTICES, within_limit
-from ..._progress import Progress
+from ..._progress import Progress, silent
 from ...geometry.arrays import Array, digest, first_occurrences, squared_lengths
 from ...geometry.changing import ChangingRecording, RunWatcher
 from ...geometry.metrics import spread
 from ...geometry.track import Frame, Recording, check_finite
+from ..array_store import ArrayStore
+from ..recorder import Recorder
 from .attribute_limits import AttributeRanges
 from .instances import Demands, Shares, instance_size, share_out
-from .settings import Settings
+from .plan import Plan, plan_track
+from .precision import FARTHEST
+from .settings import Settings, Target
 from .visual_limit import visual_limit
 
 # The fewest distinct frames for which a run is smaller. Points are predicted over time anyway.
@@ -34,7 +39,6 @@ _LONGEST_SEGMENT = {"mesh": (64, 600_000), "other": (33, 2_000_000)}
 _FEW_FRAMES, _MOST_IN_FEW_FRAMES = 9, 8_000_000
 _SAMPLED_FRAMES = 5
 _EXACT_BELOW = 16  # float32 spacings; a finer limit is met by exact coding
-_FARTHEST = 1e30  # beyond this, lossy arithmetic could overflow
 
 
 class Stretch(NamedTuple):
@@ -68,6 +72,10 @@ class ChangingPlan:
         limit = self.limit / (track.largest_scale() or 1.0)
         return share_out(limit, self.demands, self.ranges, float(track.fps))
 
+    @property
+    def guarantee(self) -> float | None:
+        return self.limit if self.settings.target.is_limit or np.isinf(self.finest) else None
+
     def with_limit(self, limit: float) -> ChangingPlan:
         return replace(self, limit=limit if limit >= self.finest else 0.0)
 
@@ -81,9 +89,9 @@ def plan_changing_track(
     recording: ChangingRecording, settings: Settings, demands: Demands, progress: Progress
 ) -> ChangingPlan:
     """One pass over the frames, with one at a time in memory. Refuses NaN and infinity."""
-    track, (codec, options) = recording.track, settings.resolve()
+    track = recording.track
     count = within_limit(len(track.frame_numbers), MAX_FRAMES, "frames")
-    if codec.will_remesh(options):
+    if settings.remeshes:
         raise MeshReelError(f"{track.name!r} changes its topology, so it cannot be remeshed")
     if not recording.vertex_counts.any():
         raise MeshReelError(f"{track.name!r} has no vertices on any frame")
@@ -117,14 +125,36 @@ def plan_changing_track(
     scale = track.largest_scale() or 1.0
     size = max(float(np.sqrt(squared_lengths(high - low))), instance_size(demands, ranges) * scale)
     limit = settings.target.distance(size, lambda: _visual_limit(recording, size))
-    finest = _EXACT_BELOW * max(float(np.spacing(np.float32(min(reach, _FARTHEST)))), 1e-37) * scale
-    if codec.exact or reach > _FARTHEST:
+    finest = _EXACT_BELOW * max(float(np.spacing(np.float32(min(reach, FARTHEST)))), 1e-37) * scale
+    if settings.is_exact or reach > FARTHEST:
         finest = np.inf
     stretches = list(_stretches(recording, runs, states, settings.segment_frames))
     plan = ChangingPlan(
         recording, settings, demands, stretches, states, ranges, 0.0, finest, total_spread
     )
-    return plan.with_limit(min(limit, demands.limit, _FARTHEST))
+    return plan.with_limit(min(limit, demands.limit, FARTHEST))
+
+
+@contextlib.contextmanager
+def planned_run(plan: ChangingPlan, run: Stretch, progress: Progress) -> Iterator[Plan]:
+    """A run as a recording of its own, in object space, with the track's limits.
+
+    Its frames lie in a temporary file until the block ends, so runs are planned one at a time.
+    """
+    part, shares = plan.recording.at(slice(run.start, run.stop)), plan.shares
+    if plan.limit:
+        settings = replace(plan.settings, target=Target("max_error", shares.positions))
+    else:
+        settings = plan.settings.exactly()
+    with contextlib.closing(ArrayStore()) as store:
+        recorder = Recorder(store)
+        for frame in part.frames:
+            recorder.add(frame)
+            progress(len(recorder) / len(part.frames))
+        recording = recorder.recording(replace(part.track, matrices=None))
+        assert isinstance(recording, Recording)  # the recorder finds runs as the plan does
+        own = plan_track(recording, settings, Demands(), silent)
+        yield replace(own, precision=replace(own.precision, shares=shares))
 
 
 def _visual_limit(recording: ChangingRecording, size: float) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ..._errors import MeshReelError
@@ -83,6 +83,21 @@ class Settings:
         frames: Any = self.segment_frames
         if not isinstance(frames, numbers.Integral) or int(frames) < 0:
             raise MeshReelError(f"A segment's length must be a number of frames, not {frames!r}")
+
+    @property
+    def is_exact(self) -> bool:
+        return codec_named(self.codec).exact
+
+    @property
+    def remeshes(self) -> bool:
+        codec, options = self.resolve()
+        return codec.will_remesh(options)
+
+    def exactly(self) -> Settings:
+        """These settings, with a codec that keeps every bit."""
+        if self.is_exact:
+            return self
+        return replace(self, codec="lossless", options={}, as_published=False)
 
     def resolve(self) -> tuple[Codec[Any], Any]:
         """The codec, and its options dataclass filled in."""

@@ -24,6 +24,11 @@ class Survey:
     travel: float  # the farthest that a coordinate strays from the first frame
 
     @property
+    def moving(self) -> Array:
+        """The vertices that are neither still nor the twin of a lower one."""
+        return np.flatnonzero(~self.still & (self.twins == np.arange(len(self.twins))))
+
+    @property
     def states(self) -> Array:
         """(F,): a number that two frames share only if all their attributes are the same too."""
         if not self.attribute_poses:

@@ -124,10 +124,10 @@ def test_long_cloth_gets_short_segments_and_other_motion_keeps_long_ones(monkeyp
 
 
 def test_a_mode_that_shimmers_more_is_refused(monkeypatch):
-    def shimmering(*arguments, real=cloth_choice.try_cloth):
+    def shimmering(*arguments, real=cloth_choice.Contest.attempt):
         return replace(real(*arguments), shimmer=1.01)
 
-    monkeypatch.setattr(cloth_choice, "try_cloth", shimmering)
+    monkeypatch.setattr(cloth_choice.Contest, "attempt", shimmering)
     assert cloth_blocks(meshreel.encode(banner(), max_error=LIMIT)) == [False]
 
 

@@ -1,1 +1,0 @@
-"""Carrying out the plan of one track, and writing its chunks."""
