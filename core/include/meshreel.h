@@ -1,6 +1,7 @@
 /* MeshReel's core: a reader of .mreel files in C11, with no dependencies. MIT licence.
  *
- *     meshreel_reader *reader = meshreel_create(&host, &source);
+ *     meshreel_settings settings = {.size = sizeof settings, .path = "take.mreel"};
+ *     meshreel_reader *reader = meshreel_create_with(&settings);
  *     const meshreel_frame *frame;
  *     if (meshreel_open(reader) || meshreel_read_frame(reader, 0, 7, 0, &frame))
  *         puts(meshreel_message(reader));
@@ -12,9 +13,16 @@
  * codecs by name. No file, however damaged or forged, is meant to crash it: every index that it
  * returns is in range, and every position is finite. After a failure a reader can still be used.
  *
- * The library has no global state. One reader serves one thread at a time. All that it returns is
- * read-only and belongs to the reader. Texts end in a zero, and are the file's own bytes: UTF-8,
- * unless the file is forged. An array whose count is 0 may be NULL. */
+ * A reader is one open file. Any number of cursors play it, and share what it has decoded. The
+ * reader's own functions serve one thread at a time, unless they say otherwise, and so does each
+ * cursor; but the reader and all its cursors may be in use on different threads at once.
+ *
+ * The library has no global state. All that it returns is read-only and belongs to the reader.
+ * Texts end in a zero, and are the file's own bytes: UTF-8, unless the file is forged. An array
+ * whose count is 0 may be NULL.
+ *
+ * Later versions add fields only at the end of `meshreel_settings`, which states its size, and of
+ * the tracks, meshes and frames that the library returns one at a time. */
 
 #ifndef MESHREEL_H
 #define MESHREEL_H
@@ -43,23 +51,25 @@ typedef enum meshreel_status {
     MESHREEL_UNSUPPORTED = 2,   /* Another codec, a later version, or a size past the limits. */
     MESHREEL_OUT_OF_MEMORY = 3, /* An allocation failed, or would pass `memory_limit`. */
     MESHREEL_BAD_ARGUMENT = 4,  /* The call broke the function's contract. */
-    MESHREEL_HOST_FAILED = 5,   /* The source's `read` reported a failure. */
-    MESHREEL_PENDING = 6        /* Fetch what `meshreel_missing` lists, and call again. */
+    MESHREEL_HOST_FAILED = 5,   /* The source cannot be read, or the file has changed. */
+    MESHREEL_PENDING = 6,       /* Fetch what `meshreel_missing` lists, and call again. */
+    MESHREEL_BUSY = 7,          /* The time was up before the work was done. Call again. */
+    MESHREEL_CANCELLED = 8      /* Another thread called `meshreel_cursor_cancel`. */
 } meshreel_status;
 
 /* What the library needs from the program around it. Zero is the default for every field. */
 typedef struct meshreel_host {
     /* Passed to each callback. */
     void *user;
-    /* Required. Unpack one zstd frame into exactly `size` bytes. Return 0 on success. */
+    /* Replaces the library's own zstd: unpack one frame into exactly `size` bytes, and return 0. */
     int (*decompress)(void *user, const void *frame, size_t frame_size, void *out, size_t size);
     /* Both or neither: replacements for malloc and free. */
     void *(*allocate)(void *user, size_t size);
     void (*release)(void *user, void *memory);
     /* The most bytes that may be allocated at one time, or 0 for no limit. */
     size_t memory_limit;
-    /* The most threads that one call may use, the caller's included. With more than one,
-     * `decompress`, `allocate` and `release` may be called from several threads at once. */
+    /* The most threads that one call may use, the caller's included. With more than one, or
+     * with workers, `decompress`, `allocate` and `release` may be called from several at once. */
     uint32_t threads;
     /* The widest vector instructions to use, in bits: 0 for the best that the processor has, 256,
      * 128, or 1 for none. Every choice decodes the same integers. */
@@ -79,7 +89,7 @@ typedef struct meshreel_source {
     /* Copy `size` bytes from `offset` to `out`, and return MESHREEL_OK. A host that cannot wait,
      * such as a web page, returns MESHREEL_PENDING for bytes that it does not have yet. Return
      * MESHREEL_DAMAGED for bytes past the end, and MESHREEL_HOST_FAILED for any other failure.
-     * It is called only on the caller's thread. */
+     * One call is made at a time, on a caller's thread or a worker. It must not use the reader. */
     meshreel_status (*read)(void *user, uint64_t offset, void *out, size_t size);
     /* The file's size in bytes. `meshreel_scan` also takes MESHREEL_UNKNOWN_SIZE. */
     uint64_t size;
@@ -211,21 +221,54 @@ typedef struct meshreel_frame {
     uint32_t repeats;
 } meshreel_frame;
 
-/* An option of `meshreel_read_frame`: spare the work of a frame's own normals, colours and
+/* An option of a cursor or a frame: spare the work of a frame's own normals, colours and
  * attributes. The mesh's attributes are still there. */
 enum { MESHREEL_POSITIONS_ONLY = 1 };
 
 typedef struct meshreel_reader meshreel_reader;
+typedef struct meshreel_cursor meshreel_cursor;
+
+/* All that a reader is made from. Set `size` and one of the three sources; zero is the default for
+ * every other field. */
+typedef struct meshreel_settings {
+    size_t size; /* sizeof(meshreel_settings) */
+    meshreel_host host;
+
+    /* A file's name, in UTF-8. If it is overwritten, reads fail with MESHREEL_HOST_FAILED. */
+    const char *path;
+    /* Or a whole file in memory, which must last as long as the reader. */
+    const void *memory;
+    size_t memory_size;
+    /* Or the host's own source. */
+    meshreel_source source;
+
+    /* While the reader holds fewer bytes than this, it keeps what no cursor needs any more, and
+     * reads further ahead than the next few frames. */
+    size_t cache_limit;
+    /* How many workers may decode at once in the background. They are the library's own threads,
+     * which last only while there is work. With none, the host calls `meshreel_work`. */
+    uint32_t workers;
+    /* Keep `path` open only during each read, so that Windows lets other programs replace it. Reads
+     * then fail once it is replaced or removed. */
+    uint32_t reopens;
+    /* Makes the workers jobs of the host's. Each call asks for one job that calls `meshreel_work`,
+     * later and on any thread. It gets the host's `user`, and may come from any thread. */
+    void (*start_job)(void *user, meshreel_reader *reader);
+} meshreel_settings;
 
 /* The MESHREEL_VERSION that the library was built with. */
 MESHREEL_API const char *meshreel_version(void);
 
-/* A reader that has read nothing yet, with copies of `host` and `source`. Returns NULL if there is
- * no memory; the other functions take that for a reader in which everything fails. */
+/* A reader that has read nothing yet, with a copy of `settings` and of its path. Returns NULL if
+ * there is no memory; the other functions take that for a reader in which everything fails. */
+MESHREEL_API meshreel_reader *meshreel_create_with(const meshreel_settings *settings);
+
+/* The same, for settings that have only a host and a source. */
 MESHREEL_API meshreel_reader *meshreel_create(const meshreel_host *host,
                                               const meshreel_source *source);
 
-/* Free a reader and all that it has returned. */
+/* Stop a reader's threads, and free it, its cursors and all that it has returned. No other call may
+ * be using them, and the jobs that `start_job` asked for must have ended or been dropped. */
 MESHREEL_API void meshreel_destroy(meshreel_reader *reader);
 
 /* Read the index at the file's end, and the tracks' headers. That takes three rounds of reads. */
@@ -235,7 +278,7 @@ MESHREEL_API meshreel_status meshreel_open(meshreel_reader *reader);
  * suits a download that arrives in order. Each call goes on where the last one stopped, adds the
  * tracks that it finds, and replaces their `segments`. It returns MESHREEL_OK at the end of the
  * file. Whatever it returns, the frames found so far can be read, even in a file that is cut short.
- * Asking for a later frame of a known track walks on too. */
+ * `meshreel_read_frame` walks on too, for a later frame of a known track. A cursor does not. */
 MESHREEL_API meshreel_status meshreel_scan(meshreel_reader *reader);
 
 MESHREEL_API uint32_t meshreel_track_count(const meshreel_reader *reader);
@@ -267,8 +310,68 @@ MESHREEL_API const meshreel_range *meshreel_missing(const meshreel_reader *reade
 /* Why the last call that reads has failed, as an English clause such as "it is cut short". */
 MESHREEL_API const char *meshreel_message(const meshreel_reader *reader);
 
-/* The bytes that the reader holds now. */
+/* The bytes that the reader holds now. Any thread may ask. */
 MESHREEL_API size_t meshreel_memory_used(const meshreel_reader *reader);
+
+/* Change the settings' `cache_limit`, from any thread. */
+MESHREEL_API void meshreel_set_cache_limit(meshreel_reader *reader, size_t bytes);
+
+/* As a number of seconds: for as long as it takes. */
+#define MESHREEL_FOREVER (-1.0)
+
+/* Decode what the cursors wait for and expect, most urgent first. Any threads may do so at once.
+ * Work goes in steps: a mesh, a block of a segment, or a few frames. This takes one, and more until
+ * `seconds` have passed. It returns MESHREEL_BUSY if steps are left, MESHREEL_PENDING if they wait
+ * for bytes that `meshreel_cursor_missing` lists, and else MESHREEL_OK. Failures go to the cursors.
+ */
+MESHREEL_API meshreel_status meshreel_work(meshreel_reader *reader, double seconds);
+
+/* A cursor on one track, for one thing that plays it. It costs about a kilobyte and no decoding,
+ * and any thread may make one. `options` is 0 or MESHREEL_POSITIONS_ONLY. Returns NULL if there is
+ * no such track or no memory; the other functions take that for a cursor in which all fails. */
+MESHREEL_API meshreel_cursor *meshreel_cursor_create(meshreel_reader *reader, uint32_t track,
+                                                     uint32_t options);
+
+/* Free a cursor and its frames, and abandon the work that only it wanted. This does not wait. */
+MESHREEL_API void meshreel_cursor_destroy(meshreel_cursor *cursor);
+
+enum { MESHREEL_MOST_HELD = 4, MESHREEL_MOST_EXPECTED = 32 };
+
+/* Get up to MESHREEL_MOST_HELD frames at once, such as the two to blend: `frames[i]` is frame
+ * `indices[i]`. They stay valid until this next succeeds, so a count of 0 lets go of them.
+ *
+ * With MESHREEL_FOREVER, the caller's thread does whatever work no other has begun. With 0 seconds
+ * it neither decodes, reads nor waits. With more, it waits that long for the workers, or without
+ * any takes steps as `meshreel_work` does. After MESHREEL_BUSY the work goes on until other frames
+ * are asked for, so where decoding is slower than playing, ask for the same until they come.
+ *
+ * MESHREEL_PENDING also stands for a frame that `meshreel_scan` has yet to reach. */
+MESHREEL_API meshreel_status meshreel_cursor_read(meshreel_cursor *cursor, const uint32_t *indices,
+                                                  uint32_t count, double seconds,
+                                                  const meshreel_frame **frames);
+
+/* From now on, read ahead of each read's last frame by itself: `step` frames at a time, backwards
+ * if that is negative, and round the track's ends if it `loops`. A step of 0 turns that off. */
+MESHREEL_API void meshreel_cursor_follow(meshreel_cursor *cursor, int32_t step, uint32_t loops);
+
+/* For any other course: say which frames will be read next, soonest first, in place of what was
+ * said or followed before. The first `ready_count` are made ready to show, and for the rest only
+ * their segments are decoded. Frames that the track lacks, and any past MESHREEL_MOST_EXPECTED, are
+ * ignored. */
+MESHREEL_API void meshreel_cursor_expect(meshreel_cursor *cursor, const uint32_t *indices,
+                                         uint32_t count, uint32_t ready_count);
+
+/* Forget what was asked for and expected, and abandon the work that no other cursor wants. Any
+ * thread may call this. A read that is under way soon returns MESHREEL_CANCELLED. */
+MESHREEL_API void meshreel_cursor_cancel(meshreel_cursor *cursor);
+
+/* The ranges that the source was last found to lack for the frames asked for and expected, most
+ * urgent first. They are valid until the cursor's next call. */
+MESHREEL_API const meshreel_range *meshreel_cursor_missing(meshreel_cursor *cursor,
+                                                           uint32_t *count);
+
+/* Why the cursor's last read has failed. */
+MESHREEL_API const char *meshreel_cursor_message(const meshreel_cursor *cursor);
 
 #ifdef __cplusplus
 }

@@ -18,14 +18,20 @@
 /* What a root and all arenas below it have in common. */
 typedef struct shared {
     meshreel_host host;
-    atomic_flag busy; /* Guards the fields below and all links; held for a few instructions. */
+    atomic_flag busy; /* Guards `bytes`, messages and links; held for a few instructions. */
     size_t bytes;
-    char message[MR_MESSAGE_SIZE];
 } shared;
+
+/* What the arenas of one piece of work have in common. */
+typedef struct scope {
+    shared *shared;
+    atomic_bool is_cancelled;
+    char message[MR_MESSAGE_SIZE];
+} scope;
 
 /* One node of the tree: an arena, or the header that lies just before an allocation. */
 struct mr_arena {
-    shared *shared;
+    scope *scope;
     mr_arena *first_child;
     mr_arena *next;
     mr_arena **link; /* The pointer that points here, or NULL in a root. */
@@ -36,6 +42,7 @@ struct mr_arena {
 typedef struct root {
     mr_arena arena;
     shared shared;
+    scope scope;
 } root;
 
 static void lock(shared *common) {
@@ -84,13 +91,16 @@ mr_arena *mr_arena_new(const meshreel_host *host) {
         return NULL;
     made->shared.host = *host;
     atomic_flag_clear(&made->shared.busy);
-    made->arena = (mr_arena){.shared = &made->shared, .start = made};
+    made->scope.shared = &made->shared;
+    made->arena = (mr_arena){.scope = &made->scope, .start = made};
     return &made->arena;
 }
 
 void *mr_allocate(mr_arena *arena, uint64_t count, size_t size, bool zeroed) {
-    shared *common = arena->shared;
+    shared *common = arena->scope->shared;
     const size_t overhead = sizeof(mr_arena) + MR_ALIGNMENT - 1;
+    if (mr_check_cancelled(arena) != MESHREEL_OK)
+        return NULL;
     if (size && count > (PTRDIFF_MAX - overhead) / size) {
         mr_set_message(arena, "an array is larger than this machine can address");
         return NULL;
@@ -112,7 +122,7 @@ void *mr_allocate(mr_arena *arena, uint64_t count, size_t size, bool zeroed) {
 
     mr_arena *node = (mr_arena *)(void *)memory - 1;
     lock(common);
-    *node = (mr_arena){common, NULL, arena->first_child, &arena->first_child, start, bytes};
+    *node = (mr_arena){arena->scope, NULL, arena->first_child, &arena->first_child, start, bytes};
     if (node->next)
         node->next->link = &node->next;
     arena->first_child = node;
@@ -123,6 +133,25 @@ void *mr_allocate(mr_arena *arena, uint64_t count, size_t size, bool zeroed) {
 mr_arena *mr_arena_child(mr_arena *parent) {
     mr_arena *after_header = mr_allocate(parent, 0, 0, false);
     return after_header ? after_header - 1 : NULL;
+}
+
+mr_arena *mr_arena_scope(mr_arena *parent) {
+    scope *own = mr_allocate(parent, 1, sizeof *own, true);
+    if (!own)
+        return NULL;
+    mr_arena *arena = (mr_arena *)(void *)own - 1;
+    own->shared = parent->scope->shared;
+    arena->scope = own;
+    return arena;
+}
+
+void mr_cancel(mr_arena *arena) {
+    atomic_store_explicit(&arena->scope->is_cancelled, true, memory_order_relaxed);
+}
+
+mr_status mr_check_cancelled(const mr_arena *arena) {
+    bool is_cancelled = atomic_load_explicit(&arena->scope->is_cancelled, memory_order_relaxed);
+    return is_cancelled ? MESHREEL_CANCELLED : MESHREEL_OK;
 }
 
 /* Free a node that nothing links to any more, and all below it. Returns the bytes they held. */
@@ -139,7 +168,7 @@ static size_t free_tree(const meshreel_host *host, mr_arena *node) {
 void mr_arena_free(mr_arena *arena) {
     if (!arena)
         return;
-    shared *common = arena->shared;
+    shared *common = arena->scope->shared;
     meshreel_host host = common->host;
     if (!arena->link) {
         free_tree(&host, arena); /* A root holds `common` itself. */
@@ -175,13 +204,13 @@ mr_status mr_make_room(mr_arena *arena, void **items, size_t size, uint32_t coun
 }
 
 const meshreel_host *mr_arena_host(const mr_arena *arena) {
-    return &arena->shared->host;
+    return &arena->scope->shared->host;
 }
 
 size_t mr_arena_bytes(mr_arena *arena) {
-    lock(arena->shared);
-    size_t bytes = arena->shared->bytes;
-    unlock(arena->shared);
+    lock(arena->scope->shared);
+    size_t bytes = arena->scope->shared->bytes;
+    unlock(arena->scope->shared);
     return bytes;
 }
 
@@ -191,18 +220,18 @@ void mr_set_message(mr_arena *arena, const char *format, ...) {
     va_start(arguments, format);
     (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    lock(arena->shared);
-    if (!arena->shared->message[0])
-        memcpy(arena->shared->message, message, sizeof message);
-    unlock(arena->shared);
+    lock(arena->scope->shared);
+    if (!arena->scope->message[0])
+        memcpy(arena->scope->message, message, sizeof message);
+    unlock(arena->scope->shared);
 }
 
 const char *mr_message(const mr_arena *arena) {
-    return arena->shared->message;
+    return arena->scope->message;
 }
 
 void mr_clear_message(mr_arena *arena) {
-    lock(arena->shared);
-    arena->shared->message[0] = 0;
-    unlock(arena->shared);
+    lock(arena->scope->shared);
+    arena->scope->message[0] = 0;
+    unlock(arena->scope->shared);
 }

@@ -23,8 +23,17 @@ enum { MR_ALIGNMENT = 32, MR_MESSAGE_SIZE = 256 };
 MR_EXPORT mr_arena *mr_arena_new(const meshreel_host *host);
 
 /* An arena that is freed with `parent` at the latest. Returns NULL, with the error recorded, if
- * there is no memory. A root and all below it share one host, memory limit and message. */
+ * there is no memory. A root and all below it share one host and memory limit. */
 mr_arena *mr_arena_child(mr_arena *parent);
+
+/* A child for a piece of work of its own. It and all below it have their own message. */
+mr_arena *mr_arena_scope(mr_arena *parent);
+
+/* Make every later allocation in an arena's scope fail, which ends the work in it. */
+void mr_cancel(mr_arena *arena);
+
+/* For a long loop that allocates nothing. */
+mr_status mr_check_cancelled(const mr_arena *arena);
 
 /* Free an arena, its memory and its children. NULL is ignored. */
 MR_EXPORT void mr_arena_free(mr_arena *arena);

@@ -1,5 +1,7 @@
 #include "base/crc.h"
 
+#include <string.h>
+
 /* A byte's table entry is the exclusive or of its bits' entries, so the compiler can make all. */
 #define ENTRY(byte)                                                                                \
     (((byte) & 1 ? 0x77073096U : 0) ^ ((byte) & 2 ? 0xEE0E612CU : 0) ^                             \
@@ -13,9 +15,30 @@
 static const uint32_t table[256] = {SIXTY_FOUR(0), SIXTY_FOUR(64), SIXTY_FOUR(128),
                                     SIXTY_FOUR(192)};
 
+enum { WORTH_MORE_TABLES = 2048 }; /* Bytes. */
+
+/* Eight bytes at a time: `later[n]` is the table of a byte that n more follow. */
+static uint32_t add_words(uint32_t crc, const uint8_t *data, size_t words) {
+    uint32_t later[8][256];
+    memcpy(later[0], table, sizeof table);
+    for (size_t n = 1; n < 8; n++)
+        for (size_t byte = 0; byte < 256; byte++)
+            later[n][byte] = table[later[n - 1][byte] & 0xFF] ^ later[n - 1][byte] >> 8;
+    for (size_t i = 0; i < words; i++) {
+        uint64_t word;
+        memcpy(&word, data + 8 * i, 8);
+        word ^= crc;
+        crc = 0;
+        for (size_t n = 0; n < 8; n++)
+            crc ^= later[7 - n][word >> 8 * n & 0xFF];
+    }
+    return crc;
+}
+
 uint32_t mr_crc32(uint32_t crc, const uint8_t *data, size_t size) {
-    crc = ~crc;
-    for (size_t i = 0; i < size; i++)
+    size_t words = size < WORTH_MORE_TABLES ? 0 : size / 8;
+    crc = words ? add_words(~crc, data, words) : ~crc;
+    for (size_t i = 8 * words; i < size; i++)
         crc = table[(crc ^ data[i]) & 0xFF] ^ crc >> 8;
     return ~crc;
 }

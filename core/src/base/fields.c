@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include "zstd/zstd.h"
 
 enum { MAX_ZSTD_RATIO = 1 << 15 }; /* A block of 128 kB of one repeated byte takes 4 bytes. */
 
@@ -114,16 +115,13 @@ mr_status mr_read_extensions(mr_arena *arena, mr_bytes *in, unsigned known,
     return MESHREEL_OK;
 }
 
-/* Whether `frame` begins with a zstd header that states `size` (RFC 8878, section 3.1.1.1). */
-static bool states_size(mr_bytes frame, uint64_t size) {
-    static const uint8_t dictionary_widths[4] = {0, 1, 2, 4};
-    if (frame.size < 5 || mr_little_endian(frame.data, 4) != 0xFD2FB528)
-        return false;
-    unsigned descriptor = frame.data[4], single_segment = descriptor >> 5 & 1;
-    size_t width = descriptor >> 6 ? (size_t)1 << (descriptor >> 6) : single_segment;
-    size_t start = (size_t)6 - single_segment + dictionary_widths[descriptor & 3];
-    return width && start + width <= frame.size &&
-           mr_little_endian(frame.data + start, width) + (width == 2 ? 256 : 0) == size;
+static mr_status unpack(mr_arena *arena, mr_bytes frame, uint8_t *out, size_t size) {
+    const meshreel_host *host = mr_arena_host(arena);
+    if (!host->decompress)
+        return mr_zstd_unpack(arena, frame, out, size);
+    MR_REQUIRE(arena, host->decompress(host->user, frame.data, frame.size, out, size) == 0,
+               "a table does not unpack");
+    return MESHREEL_OK;
 }
 
 mr_status mr_read_table(mr_arena *arena, mr_bytes *in, uint64_t count, size_t size, void **values) {
@@ -134,14 +132,12 @@ mr_status mr_read_table(mr_arena *arena, mr_bytes *in, uint64_t count, size_t si
                    count * size <= (uint64_t)frame.size * MAX_ZSTD_RATIO,
                "a table claims more data than it can hold");
     size_t length = (size_t)count, bytes = length * size;
-    MR_REQUIRE(arena, !bytes || states_size(frame, bytes), "a table's size is wrong");
+    MR_REQUIRE(arena, !bytes || mr_zstd_states_size(frame, bytes), "a table's size is wrong");
 
     uint8_t *planes, *joined;
-    const meshreel_host *host = mr_arena_host(arena);
     MR_NEW_UNSET(arena, planes, bytes);
-    MR_REQUIRE(arena,
-               !bytes || host->decompress(host->user, frame.data, frame.size, planes, bytes) == 0,
-               "a table does not unpack");
+    if (bytes)
+        MR_TRY(unpack(arena, frame, planes, bytes));
     if (size == 1) {
         *values = planes;
         return MESHREEL_OK;

@@ -7,17 +7,6 @@
 enum { EXACT, LOSSY };
 enum { MOST_LOSSY_COMPONENTS = 16 };
 
-/* Elements whose values agree on every frame are one node. */
-struct mr_animated {
-    uint32_t count, node_count, pose_count;
-    size_t row; /* The bytes of one element or node. */
-    uint32_t *nodes;
-    const uint32_t *shown;
-    uint8_t *exact; /* [pose_count][node_count] rows, or NULL where `lossy` has the values. */
-    mr_poses lossy;
-    uint8_t *values;
-};
-
 /* The table is [components][poses][nodes], of each value's bits minus those in the pose before. */
 static mr_status read_exact(mr_arena *arena, mr_bytes *in, const meshreel_attribute *attribute,
                             mr_animated *animated) {
@@ -41,8 +30,8 @@ static mr_status read_exact(mr_arena *arena, mr_bytes *in, const meshreel_attrib
 }
 
 /* The nodes are cut into slabs, each coded like a channel of a patch with no triangles. */
-static mr_status read_lossy(mr_arena *arena, mr_pool *pool, mr_bytes *in,
-                            const meshreel_attribute *attribute, mr_animated *animated) {
+static mr_status read_lossy(mr_arena *arena, mr_bytes *in, const meshreel_attribute *attribute,
+                            mr_animated *animated) {
     uint64_t length;
     uint32_t nodes = animated->node_count;
     MR_TRY(mr_read_count(arena, in, MR_ANY_COUNT, &length));
@@ -61,52 +50,51 @@ static mr_status read_lossy(mr_arena *arena, mr_pool *pool, mr_bytes *in,
         MR_TRY(mr_read_blob(arena, in, &slab));
         MR_TRY(mr_add_groups(arena, slab, &place, &animated->lossy));
     }
-    return mr_open_poses(arena, pool, &animated->lossy);
-}
-
-mr_status mr_open_animated(mr_arena *arena, mr_pool *pool, mr_bytes packet,
-                           const mr_elements *elements, uint32_t frames,
-                           meshreel_attribute *attribute, mr_animated **animated) {
-    mr_animated *made;
-    mr_bytes links, *in = &packet;
-    uint32_t method, most_poses = frames < MR_MAX_SEGMENT_POSES ? frames : MR_MAX_SEGMENT_POSES;
-    MR_NEW(arena, made, 1);
-    made->count = elements->count;
-    made->row = attribute->components * mr_type_size(attribute->type);
-    MR_REQUIRE(arena, made->count && made->row, "an animated attribute has no values");
-    uint64_t most_rows = MR_MAX_METADATA_BYTES / made->row;
-    MR_REQUIRE(arena, made->count <= most_rows, "an animated attribute is too large");
-    MR_TRY(mr_read_count32(arena, in, most_poses, &made->pose_count));
-    MR_TRY(mr_read_shown_poses(arena, in, frames, made->pose_count, &made->shown));
-    MR_TRY(mr_read_blob(arena, in, &links));
-    mr_decoder decoder = mr_decoder_of(links);
-    MR_NEW_UNSET(arena, made->nodes, made->count);
-    MR_TRY(mr_read_nodes(arena, &decoder, elements, made->nodes, &made->node_count));
-    MR_REQUIRE(arena, (uint64_t)made->pose_count * made->node_count <= most_rows,
-               "an animated attribute is too large");
-
-    MR_TRY(mr_read_count32(arena, in, LOSSY, &method));
-    MR_TRY(method == EXACT ? read_exact(arena, in, attribute, made)
-                           : read_lossy(arena, pool, in, attribute, made));
-    MR_NEW_UNSET(arena, made->values, made->count * made->row);
-    attribute->count = made->count;
-    attribute->values = made->values;
-    *animated = made;
     return MESHREEL_OK;
 }
 
-mr_status mr_show_animated(mr_arena *arena, mr_pool *pool, mr_animated *animated, uint32_t frame) {
-    uint32_t pose = animated->shown ? animated->shown[frame] : frame;
-    size_t row = animated->row;
-    const uint8_t *of_nodes;
-    if (animated->exact) {
-        of_nodes = animated->exact + (size_t)pose * animated->node_count * row;
-    } else {
-        const float *floats;
-        MR_TRY(mr_get_pose(arena, pool, &animated->lossy, pose, &floats));
-        of_nodes = (const uint8_t *)floats;
+mr_status mr_read_animated(mr_arena *arena, mr_bytes packet, const mr_elements *elements,
+                           uint32_t frames, meshreel_attribute *attribute, mr_animated *animated) {
+    mr_bytes links, *in = &packet;
+    uint32_t method, most_poses = frames < MR_MAX_SEGMENT_POSES ? frames : MR_MAX_SEGMENT_POSES;
+    animated->count = elements->count;
+    animated->row = attribute->components * mr_type_size(attribute->type);
+    MR_REQUIRE(arena, animated->count && animated->row, "an animated attribute has no values");
+    uint64_t most_rows = MR_MAX_METADATA_BYTES / animated->row;
+    MR_REQUIRE(arena, animated->count <= most_rows, "an animated attribute is too large");
+    MR_TRY(mr_read_count32(arena, in, most_poses, &animated->pose_count));
+    MR_TRY(mr_read_shown_poses(arena, in, frames, animated->pose_count, &animated->shown));
+    MR_TRY(mr_read_blob(arena, in, &links));
+    mr_decoder decoder = mr_decoder_of(links);
+    MR_NEW_UNSET(arena, animated->nodes, animated->count);
+    MR_TRY(mr_read_nodes(arena, &decoder, elements, animated->nodes, &animated->node_count));
+    MR_REQUIRE(arena, (uint64_t)animated->pose_count * animated->node_count <= most_rows,
+               "an animated attribute is too large");
+
+    MR_TRY(mr_read_count32(arena, in, LOSSY, &method));
+    attribute->count = animated->count;
+    return (method == EXACT ? read_exact : read_lossy)(arena, in, attribute, animated);
+}
+
+mr_status mr_write_animated(mr_arena *arena, mr_pool *pool, const mr_animated *animated,
+                            const uint32_t *frames, uint32_t count, uint8_t *values) {
+    size_t row = animated->row, pose_size = animated->node_count * row;
+    uint32_t *poses;
+    float *lossy = NULL;
+    MR_SCRATCH(arena, scratch);
+    MR_NEW_UNSET(scratch, poses, count);
+    for (size_t i = 0; i < count; i++)
+        poses[i] = animated->shown ? animated->shown[frames[i]] : frames[i];
+    if (!animated->exact) {
+        MR_ASSIGN_MEMORY(lossy, mr_allocate(scratch, count, pose_size, false));
+        MR_TRY(mr_write_poses(scratch, pool, &animated->lossy, poses, count, lossy));
     }
-    for (size_t i = 0; i < animated->count; i++)
-        memcpy(animated->values + i * row, of_nodes + animated->nodes[i] * row, row);
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *of_nodes = animated->exact ? animated->exact + poses[i] * pose_size
+                                                  : (const uint8_t *)lossy + i * pose_size;
+        for (size_t element = 0; element < animated->count; element++, values += row)
+            memcpy(values, of_nodes + animated->nodes[element] * row, row);
+    }
+    mr_arena_free(scratch);
     return MESHREEL_OK;
 }

@@ -6,15 +6,23 @@
 #include "mesh/attributes.h"
 #include "reel/poses.h"
 
-typedef struct mr_animated mr_animated;
+/* Elements whose values agree on every frame are one node. */
+typedef struct mr_animated {
+    uint32_t count, node_count, pose_count;
+    size_t row; /* The bytes of one element or node. */
+    uint32_t *nodes;
+    const uint32_t *shown;
+    uint8_t *exact; /* [pose_count][node_count] rows, or NULL where `lossy` has the values. */
+    mr_poses lossy;
+} mr_animated;
 
-/* Decode an attribute's packet into the arena. `attribute` has its type, and receives its count
- * and the array that `mr_show_animated` fills. */
-mr_status mr_open_animated(mr_arena *arena, mr_pool *pool, mr_bytes packet,
-                           const mr_elements *elements, uint32_t frames,
-                           meshreel_attribute *attribute, mr_animated **animated);
+/* Decode an attribute's packet into the arena, all but the parts of `lossy`, which the caller
+ * opens. `attribute` has its type, and receives its count. */
+mr_status mr_read_animated(mr_arena *arena, mr_bytes packet, const mr_elements *elements,
+                           uint32_t frames, meshreel_attribute *attribute, mr_animated *animated);
 
-/* Fill the attribute's values with those of one of the segment's frames. */
-mr_status mr_show_animated(mr_arena *arena, mr_pool *pool, mr_animated *animated, uint32_t frame);
+/* As `mr_write_poses`, for `count` of the segment's frames. */
+mr_status mr_write_animated(mr_arena *arena, mr_pool *pool, const mr_animated *animated,
+                            const uint32_t *frames, uint32_t count, uint8_t *values);
 
 #endif

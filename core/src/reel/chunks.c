@@ -2,50 +2,47 @@
 
 #include "base/crc.h"
 
+enum { RECENT_RANGES = 64 };
+
 static bool lies_within(meshreel_range outer, uint64_t offset, uint64_t size) {
     return offset >= outer.offset && size <= outer.size &&
            offset - outer.offset <= outer.size - size;
 }
 
-static mr_status note_missing(mr_file *file, meshreel_range range) {
+mr_status mr_note_missing(mr_file *file, meshreel_range range) {
     uint32_t count = file->missing_count;
-    if (count && lies_within(file->missing[count - 1], range.offset, range.size))
-        return MESHREEL_PENDING;
+    for (uint32_t i = count < RECENT_RANGES ? 0 : count - RECENT_RANGES; i < count; i++)
+        if (lies_within(file->missing[i], range.offset, range.size))
+            return MESHREEL_OK;
     void *list = file->missing;
     MR_TRY(mr_make_room(file->arena, &list, sizeof range, count, &file->missing_capacity));
     file->missing = list;
     file->missing[file->missing_count++] = range;
-    return MESHREEL_PENDING;
+    return MESHREEL_OK;
 }
 
 static bool is_in_file(const mr_file *file, uint64_t offset, uint64_t size) {
-    return lies_within((meshreel_range){0, file->source.size}, offset, size);
+    return lies_within((meshreel_range){0, file->source->size}, offset, size);
 }
 
 mr_status mr_file_read(mr_file *file, meshreel_range span, uint64_t offset, void *out,
                        size_t size) {
-    mr_status status = MESHREEL_DAMAGED;
-    if (is_in_file(file, offset, size))
-        status = size ? file->source.read(file->source.user, offset, out, size) : MESHREEL_OK;
+    MR_REQUIRE(file->arena, is_in_file(file, offset, size), "it is cut short");
+    mr_status status =
+        size ? mr_source_read(file->arena, file->source, offset, out, size) : MESHREEL_OK;
     if (status == MESHREEL_PENDING) {
         bool covers = lies_within(span, offset, size) && is_in_file(file, span.offset, span.size);
-        return note_missing(file, covers ? span : (meshreel_range){offset, size});
+        MR_TRY(mr_note_missing(file, covers ? span : (meshreel_range){offset, size}));
     }
-    MR_REQUIRE(file->arena, status != MESHREEL_DAMAGED, "it is cut short");
-    if (status != MESHREEL_OK)
-        return MR_FAIL(file->arena, MESHREEL_HOST_FAILED, "the bytes at %llu could not be read",
-                       (unsigned long long)offset);
-    return MESHREEL_OK;
+    return status;
 }
 
 void mr_file_expect(mr_file *file, meshreel_range span) {
-    uint8_t byte;
     if (!span.size || !is_in_file(file, span.offset, span.size))
         return;
-    const meshreel_source *source = &file->source;
-    if (source->read(source->user, span.offset, &byte, 1) == MESHREEL_PENDING ||
-        source->read(source->user, span.offset + span.size - 1, &byte, 1) == MESHREEL_PENDING)
-        (void)note_missing(file, span);
+    if (mr_source_probe(file->source, span.offset) == MESHREEL_PENDING ||
+        mr_source_probe(file->source, span.offset + span.size - 1) == MESHREEL_PENDING)
+        (void)mr_note_missing(file, span);
 }
 
 mr_status mr_read_chunk(mr_arena *arena, mr_file *file, meshreel_range span, uint64_t offset,
@@ -59,7 +56,8 @@ mr_status mr_read_chunk(mr_arena *arena, mr_file *file, meshreel_range span, uin
     if (!lies_within(span, start, length))
         span = (meshreel_range){start, length};
     /* Nothing is allocated for a body whose end is not there. */
-    MR_TRY(mr_file_read(file, span, start + length - 1, &last, 1));
+    if (mr_source_probe(file->source, start + length - 1) != MESHREEL_OK)
+        MR_TRY(mr_file_read(file, span, start + length - 1, &last, 1));
     MR_NEW_UNSET(arena, data, length);
     MR_TRY(mr_file_read(file, span, start, data, (size_t)length));
     uint32_t checksum = mr_crc32(mr_crc32(0, head, 8), data, (size_t)length);

@@ -4,6 +4,7 @@
 #define MR_REEL_CHUNKS_H
 
 #include "base/fields.h"
+#include "reel/source.h"
 
 #define MR_TAG(a, b, c, d) ((a) | (b) << 8 | (c) << 16 | (d) << 24)
 
@@ -19,10 +20,11 @@ enum {
 
 enum { MR_SIGNATURE_SIZE = 10, MR_HEAD_SIZE = 12, MR_LONGEST_KEY = 3 };
 
+/* The source as one piece of work sees it. */
 typedef struct mr_file {
     mr_arena *arena;
-    meshreel_source source;
-    /* What the host lacked during the current call. */
+    mr_source *source;
+    /* What the host lacked. */
     meshreel_range *missing;
     uint32_t missing_count, missing_capacity;
 } mr_file;
@@ -32,8 +34,11 @@ typedef struct mr_entry {
     uint32_t tag;
     uint64_t key[MR_LONGEST_KEY];
     meshreel_range span;
-    void *decoded; /* What the reader has made of the chunk, if it keeps that. */
+    struct mr_track *track; /* Of a TRAK chunk, once it is decoded. */
 } mr_entry;
+
+/* Add a range to the missing ones, unless one of the last few covers it. */
+mr_status mr_note_missing(mr_file *file, meshreel_range range);
 
 /* Read bytes. If the host lacks them, the result is MESHREEL_PENDING, and `span` is noted as
  * missing, so that the host fetches at once all that the caller will go on to read. */

@@ -80,7 +80,7 @@ static mr_status read_entry(mr_file *file, mr_bytes *in, mr_index *index) {
 }
 
 static mr_status read_entries(mr_arena *scratch, mr_file *file, mr_index *index) {
-    uint64_t size = file->source.size;
+    uint64_t size = file->source->size;
     meshreel_range end = {size < END_SIZE ? 0 : size - END_SIZE, END_SIZE};
     uint8_t tag[4];
     mr_bytes pointer, body;

@@ -2,10 +2,6 @@
 
 #include <string.h>
 
-/* One pass over the coefficients serves a whole window of poses. A longer window plays faster, but
- * takes more memory, and wastes more work when frames are asked for at random. */
-enum { LONGEST_WINDOW = 8, MOST_WINDOW_FLOATS = 1 << 23 };
-
 mr_status mr_read_codec(mr_arena *arena, mr_bytes *in, mr_stored_block *stored) {
     static const char known[] = "adaptive";
     mr_bytes name;
@@ -55,30 +51,20 @@ mr_status mr_add_groups(mr_arena *arena, mr_bytes in, const mr_part *place, mr_p
     return MESHREEL_OK;
 }
 
-typedef struct loop {
-    mr_arena *arena;
-    mr_pool *pool;
-    mr_poses *poses;
-} loop;
-
-static mr_status open_part(void *work, size_t index) {
-    const loop *all = work;
-    mr_part *part = &all->poses->parts[index];
+mr_status mr_open_part(mr_arena *arena, mr_pool *pool, mr_part *part) {
     if (!part->has_packet)
         return MESHREEL_OK;
-    return mr_block_open(all->arena, all->pool, &part->stored, &part->shape, &part->block);
+    return mr_block_open(arena, pool, &part->stored, &part->shape, &part->block);
 }
 
-mr_status mr_open_poses(mr_arena *arena, mr_pool *pool, mr_poses *poses) {
-    uint64_t floats = (uint64_t)poses->element_count * poses->components;
-    uint32_t length = poses->pose_count < LONGEST_WINDOW ? poses->pose_count : LONGEST_WINDOW;
-    while (length > 1 && length * floats > MOST_WINDOW_FLOATS)
-        length--;
-    MR_TRY(mr_parallel_for(pool, poses->part_count, open_part, &(loop){arena, pool, poses}));
-    MR_NEW_UNSET(arena, poses->window, length * floats);
-    poses->window_capacity = length;
-    return MESHREEL_OK;
-}
+typedef struct writing {
+    mr_arena *arena;
+    mr_pool *pool;
+    const mr_poses *poses;
+    const uint32_t *wanted, *zeros;
+    uint32_t count;
+    float *values;
+} writing;
 
 static void fill_with_centre(const mr_part *part, uint32_t count, const mr_destination *to) {
     for (size_t pose = 0; pose < count; pose++) {
@@ -90,13 +76,13 @@ static void fill_with_centre(const mr_part *part, uint32_t count, const mr_desti
     }
 }
 
-static mr_status expand_part(void *work, size_t index) {
-    const loop *all = work;
+static mr_status write_part(void *work, size_t index) {
+    const writing *all = work;
     const mr_poses *poses = all->poses;
     const mr_part *part = &poses->parts[index];
     size_t stride = poses->components;
     mr_destination destination = {
-        .values = poses->window + part->first_element * stride + part->first_component,
+        .values = all->values + part->first_element * stride + part->first_component,
         .pose_stride = poses->element_count * stride,
         .vertex_stride = stride,
         .components = part->components,
@@ -105,33 +91,22 @@ static mr_status expand_part(void *work, size_t index) {
         .member_count = part->member_count,
     };
     if (!part->has_packet) {
-        fill_with_centre(part, poses->window_count, &destination);
+        fill_with_centre(part, all->count, &destination);
         return MESHREEL_OK;
     }
-    uint32_t wanted[LONGEST_WINDOW];
-    for (uint32_t i = 0; i < poses->window_count; i++)
-        wanted[i] = part->shape.poses > 1 ? poses->window_start + i : 0;
-    return mr_block_poses(all->arena, all->pool, part->block, wanted, poses->window_count,
-                          &destination);
+    const uint32_t *wanted = part->shape.poses > 1 ? all->wanted : all->zeros;
+    return mr_block_poses(all->arena, all->pool, part->block, wanted, all->count, &destination);
 }
 
-mr_status mr_get_pose(mr_arena *arena, mr_pool *pool, mr_poses *poses, uint32_t pose,
-                      const float **values) {
-    size_t floats = (size_t)poses->element_count * poses->components;
-    uint32_t start = pose - pose % poses->window_capacity, left = poses->pose_count - start;
-    if (!poses->window_count || start != poses->window_start) {
-        poses->window_start = start;
-        poses->window_count = left < poses->window_capacity ? left : poses->window_capacity;
-        mr_status status =
-            mr_parallel_for(pool, poses->part_count, expand_part, &(loop){arena, pool, poses});
-        if (status != MESHREEL_OK) {
-            poses->window_count = 0;
-            return status;
-        }
-        for (size_t i = 0; poses->layout && i < poses->window_count; i++)
-            mr_place_still_vertices(poses->layout, poses->window + i * floats);
-    }
-    *values = poses->window + (pose - start) * floats;
+mr_status mr_write_poses(mr_arena *arena, mr_pool *pool, const mr_poses *poses,
+                         const uint32_t *wanted, uint32_t count, float *values) {
+    uint32_t *zeros;
+    MR_NEW(arena, zeros, count);
+    writing all = {arena, pool, poses, wanted, zeros, count, values};
+    MR_TRY(mr_parallel_for(pool, poses->part_count, write_part, &all));
+    mr_release(zeros);
+    for (size_t i = 0; poses->layout && i < count; i++)
+        mr_place_still_vertices(poses->layout, values + 3 * i * poses->element_count);
     return MESHREEL_OK;
 }
 

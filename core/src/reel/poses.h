@@ -1,5 +1,5 @@
 /* Floats that blocks code over a segment's poses: positions, a channel or a lossy attribute. They
- * are kept as the codec's coefficients, and multiplied out a few poses at a time. */
+ * are kept as the codec's coefficients, and multiplied out when poses are asked for. */
 
 #ifndef MR_REEL_POSES_H
 #define MR_REEL_POSES_H
@@ -19,14 +19,12 @@ typedef struct mr_part {
     mr_block *block;
 } mr_part;
 
-/* Set the first three fields, add parts that cover every value, and then open it. */
+/* Set the first three fields, add parts that cover every value, and then open those. */
 typedef struct mr_poses {
     uint32_t pose_count, element_count, components;
     const mr_layout *layout; /* If not NULL, its still vertices override the parts. */
     mr_part *parts;
     uint32_t part_count, part_capacity;
-    float *window; /* Holds `window_count` poses, from `window_start` on. */
-    uint32_t window_start, window_count, window_capacity;
 } mr_poses;
 
 /* Read a codec's name and version, and refuse any but `adaptive`. */
@@ -41,12 +39,13 @@ mr_status mr_add_part(mr_arena *arena, mr_poses *poses, const mr_part *part);
  * `place` has the shape and the elements. The bytes must last until the poses are opened. */
 mr_status mr_add_groups(mr_arena *arena, mr_bytes in, const mr_part *place, mr_poses *poses);
 
-/* Decode the parts into `arena`, side by side on the pool. */
-mr_status mr_open_poses(mr_arena *arena, mr_pool *pool, mr_poses *poses);
+/* Decode a part into the arena. */
+mr_status mr_open_part(mr_arena *arena, mr_pool *pool, mr_part *part);
 
-/* The [element_count][components] values of one pose, valid until the next call. */
-mr_status mr_get_pose(mr_arena *arena, mr_pool *pool, mr_poses *poses, uint32_t pose,
-                      const float **values);
+/* Write `count` of the poses as [count][element_count][components] `values`. Any number of threads
+ * may do so at once. The arena is only for the duration of the call. */
+mr_status mr_write_poses(mr_arena *arena, mr_pool *pool, const mr_poses *poses,
+                         const uint32_t *wanted, uint32_t count, float *values);
 
 /* Read which pose each of `frames` frames shows. `shown` is NULL if frame i shows pose i. */
 mr_status mr_read_shown_poses(mr_arena *arena, mr_bytes *in, uint32_t frames, uint32_t pose_count,

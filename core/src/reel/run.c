@@ -5,24 +5,42 @@
 #include "reel/animated.h"
 #include "reel/poses.h"
 
+/* A longer batch plays faster, but takes more memory, and wastes more work when frames are asked
+ * for at random. */
+enum { LONGEST_BATCH = 8, MOST_BATCH_BYTES = 1 << 25 };
+enum { BYTES_FOR_THREADS = 1 << 20 }; /* A smaller batch is made before threads would start. */
+
 struct mr_run {
     const mr_segment *segment;
-    const mr_shared_mesh *mesh;
-    mr_poses positions;
-    mr_poses channels[MR_OTHER_CHANNEL]; /* One that is absent has no components. */
-    mr_animated **attributes;
+    const meshreel_mesh *mesh;
+    uint32_t mesh_id;
+    mr_poses poses[MR_FIRST_ATTRIBUTE]; /* A channel that is absent has no components. */
+    mr_animated *attributes;
+    mr_part **parts; /* Those of all columns. */
+    uint32_t part_count, part_capacity, decoded_count;
 };
 
-static mr_status open_positions(mr_arena *arena, mr_pool *pool, const mr_shared_layout *layout,
-                                mr_run *run) {
+static mr_status list_parts(mr_arena *arena, const mr_poses *poses, mr_run *run) {
+    for (uint32_t i = 0; i < poses->part_count; i++) {
+        void *parts = run->parts;
+        MR_TRY(
+            mr_make_room(arena, &parts, sizeof(mr_part *), run->part_count, &run->part_capacity));
+        run->parts = parts;
+        run->parts[run->part_count++] = &poses->parts[i];
+    }
+    return MESHREEL_OK;
+}
+
+static mr_status plan_positions(mr_arena *arena, const mr_shared_layout *layout, mr_run *run) {
+    mr_poses *positions = &run->poses[MR_POSITIONS];
     const mr_segment *segment = run->segment;
-    run->positions = (mr_poses){.pose_count = segment->block_count ? segment->pose_count : 1,
-                                .element_count = run->mesh->mesh.vertex_count,
-                                .components = 3,
-                                .layout = &layout->layout};
+    *positions = (mr_poses){.pose_count = segment->block_count ? segment->pose_count : 1,
+                            .element_count = run->mesh->vertex_count,
+                            .components = 3,
+                            .layout = &layout->layout};
     for (uint32_t i = 0; i < segment->block_count; i++) {
         const mr_patch *patch = &layout->patches[i];
-        bool is_whole = patch->vertex_count == run->positions.element_count;
+        bool is_whole = patch->vertex_count == positions->element_count;
         mr_part part = {
             .stored = segment->blocks[i].stored,
             .has_packet = true,
@@ -33,9 +51,9 @@ static mr_status open_positions(mr_arena *arena, mr_pool *pool, const mr_shared_
             .member_count = patch->member_count,
             .components = 3,
         };
-        MR_TRY(mr_add_part(arena, &run->positions, &part));
+        MR_TRY(mr_add_part(arena, positions, &part));
     }
-    return mr_open_poses(arena, pool, &run->positions);
+    return list_parts(arena, positions, run);
 }
 
 /* A patch's triangles, with each vertex replaced by the first member that it owns. */
@@ -52,13 +70,13 @@ static mr_status member_triangles(mr_arena *arena, const mr_patch *patch, const 
     return MESHREEL_OK;
 }
 
-static mr_status open_channel(mr_arena *arena, mr_pool *pool, const mr_shared_layout *layout,
-                              mr_channel channel, mr_run *run) {
+static mr_status plan_channel(mr_arena *arena, const mr_shared_layout *layout, mr_channel channel,
+                              mr_run *run) {
     const mr_segment *segment = run->segment;
-    mr_poses *poses = &run->channels[channel];
+    mr_poses *poses = &run->poses[MR_FIRST_CHANNEL + channel];
     uint32_t covered = 0;
     *poses = (mr_poses){.pose_count = segment->pose_count,
-                        .element_count = run->mesh->mesh.vertex_count,
+                        .element_count = run->mesh->vertex_count,
                         .components = channel == MR_NORMALS ? 3 : 4};
     for (uint32_t i = 0; i < segment->block_count; i++) {
         const mr_patch *patch = &layout->patches[i];
@@ -75,57 +93,176 @@ static mr_status open_channel(mr_arena *arena, mr_pool *pool, const mr_shared_la
         covered += patch->member_count;
     }
     MR_REQUIRE(arena, covered == poses->element_count, "a channel leaves vertices out");
-    return mr_open_poses(arena, pool, poses);
+    return list_parts(arena, poses, run);
 }
 
-mr_status mr_open_run(mr_arena *arena, mr_pool *pool, mr_segment *segment,
-                      const meshreel_track *track, mr_shared_mesh *mesh,
-                      const mr_shared_layout *layout, mr_run **run) {
-    mr_run *made;
+/* Others share the mesh, so where an attribute needs edges that it lacks, the run has a copy. */
+static mr_status plan_attributes(mr_arena *arena, mr_segment *segment, mr_run *run) {
+    meshreel_mesh *copy;
+    MR_NEW(arena, copy, 1);
+    *copy = *run->mesh;
+    MR_NEW(arena, run->attributes, segment->attribute_count);
+    for (uint32_t i = 0; i < segment->attribute_count; i++) {
+        meshreel_attribute *attribute = &segment->attributes[i];
+        mr_elements elements;
+        MR_TRY(mr_elements_of(arena, copy, attribute->domain, &elements));
+        MR_TRY(mr_read_animated(arena, segment->attribute_packets[i], &elements,
+                                segment->frame_count, attribute, &run->attributes[i]));
+        MR_TRY(list_parts(arena, &run->attributes[i].lossy, run));
+    }
+    if (copy->edges != run->mesh->edges)
+        run->mesh = copy;
+    return MESHREEL_OK;
+}
+
+mr_status mr_plan_run(mr_arena *arena, mr_segment *segment, const meshreel_track *track,
+                      const mr_shared_mesh *mesh, const mr_shared_layout *layout, mr_run **run) {
     MR_REQUIRE(arena, segment->block_count == layout->layout.block_count,
                "a segment does not fit its layout");
     MR_TRY(mr_within_limit(arena, (uint64_t)segment->pose_count * mesh->mesh.vertex_count,
                            MR_MAX_SEGMENT_SAMPLES, "vertex-frames in one segment"));
-    MR_NEW(arena, made, 1);
-    made->segment = segment;
-    made->mesh = mesh;
-    MR_TRY(open_positions(arena, pool, layout, made));
+    MR_NEW(arena, *run, 1);
+    **run = (mr_run){.segment = segment, .mesh = &mesh->mesh, .mesh_id = mesh->id};
+    MR_TRY(plan_positions(arena, layout, *run));
     if (segment->has_details && track->has_normals)
-        MR_TRY(open_channel(arena, pool, layout, MR_NORMALS, made));
+        MR_TRY(plan_channel(arena, layout, MR_NORMALS, *run));
     if (segment->has_details && track->has_colours)
-        MR_TRY(open_channel(arena, pool, layout, MR_COLOURS, made));
+        MR_TRY(plan_channel(arena, layout, MR_COLOURS, *run));
+    return plan_attributes(arena, segment, *run);
+}
 
-    MR_ASSIGN_MEMORY(made->attributes,
-                     mr_allocate(arena, segment->attribute_count, sizeof(mr_animated *), true));
-    for (uint32_t i = 0; i < segment->attribute_count; i++) {
-        meshreel_attribute *attribute = &segment->attributes[i];
-        mr_elements elements;
-        MR_TRY(mr_elements_of(mesh->arena, &mesh->mesh, attribute->domain, &elements));
-        MR_TRY(mr_open_animated(arena, pool, segment->attribute_packets[i], &elements,
-                                segment->frame_count, attribute, &made->attributes[i]));
-    }
-    *run = made;
+typedef struct decoding {
+    mr_arena *arena;
+    mr_pool *pool;
+    mr_part **parts;
+} decoding;
+
+static mr_status decode_part(void *work, size_t index) {
+    const decoding *all = work;
+    return mr_open_part(all->arena, all->pool, all->parts[index]);
+}
+
+mr_status mr_decode_run(mr_arena *arena, mr_pool *pool, mr_run *run) {
+    uint32_t left = run->part_count - run->decoded_count, count = pool ? left : 1;
+    if (!left)
+        return MESHREEL_OK;
+    decoding all = {arena, pool, run->parts + run->decoded_count};
+    MR_TRY(mr_parallel_for(pool, count, decode_part, &all));
+    run->decoded_count += count;
+    return count < left ? MESHREEL_BUSY : MESHREEL_OK;
+}
+
+static uint32_t column_count(const mr_run *run) {
+    return MR_FIRST_ATTRIBUTE + run->segment->attribute_count;
+}
+
+size_t mr_column_size(const mr_run *run, uint32_t column) {
+    if (column >= column_count(run))
+        return 0;
+    if (column < MR_FIRST_ATTRIBUTE)
+        return sizeof(float) * run->poses[column].element_count * run->poses[column].components;
+    const mr_animated *animated = &run->attributes[column - MR_FIRST_ATTRIBUTE];
+    return animated->count * animated->row;
+}
+
+static uint32_t pose_of(const mr_run *run, uint32_t frame) {
+    const mr_segment *segment = run->segment;
+    return !segment->block_count ? 0 : segment->shown ? segment->shown[frame] : frame;
+}
+
+mr_status mr_write_column(mr_arena *arena, mr_pool *pool, const mr_run *run, uint32_t column,
+                          const uint32_t *frames, uint32_t count, void *values) {
+    uint32_t *poses;
+    if (column >= MR_FIRST_ATTRIBUTE)
+        return mr_write_animated(arena, pool, &run->attributes[column - MR_FIRST_ATTRIBUTE], frames,
+                                 count, values);
+    MR_NEW_UNSET(arena, poses, count);
+    for (size_t i = 0; i < count; i++)
+        poses[i] = pose_of(run, frames[i]);
+    MR_TRY(mr_write_poses(arena, pool, &run->poses[column], poses, count, values));
+    mr_release(poses);
     return MESHREEL_OK;
 }
 
-mr_status mr_show_run(mr_arena *arena, mr_pool *pool, mr_run *run, uint32_t index,
-                      bool with_details, meshreel_frame *frame) {
+/* An attribute has poses of its own, so with one every frame is a picture. Otherwise a pose is. */
+uint32_t mr_picture_of(const mr_run *run, uint32_t frame) {
+    return run->segment->attribute_count ? frame : pose_of(run, frame);
+}
+
+static uint32_t picture_count(const mr_run *run) {
+    return run->segment->attribute_count ? run->segment->frame_count
+                                         : run->poses[MR_POSITIONS].pose_count;
+}
+
+static uint64_t picture_size(const mr_run *run) {
+    uint64_t size = 0;
+    for (uint32_t column = 0; column < column_count(run); column++)
+        size += mr_column_size(run, column);
+    return size;
+}
+
+uint32_t mr_batch_length(const mr_run *run) {
+    uint64_t size = picture_size(run);
+    uint32_t length = LONGEST_BATCH;
+    while (length > 1 && length * size > MOST_BATCH_BYTES)
+        length--;
+    return length;
+}
+
+uint32_t mr_repeats_of(const mr_run *run, uint32_t frame) {
+    return picture_count(run) == 1 ? run->segment->frame_count - 1 - frame : 0;
+}
+
+static void point_at(meshreel_frame *frame, meshreel_attribute *attributes, uint32_t column,
+                     const void *values) {
+    if (column == MR_POSITIONS)
+        frame->positions = values;
+    else if (column == MR_FIRST_CHANNEL + MR_NORMALS)
+        frame->normals = values;
+    else if (column == MR_FIRST_CHANNEL + MR_COLOURS)
+        frame->colours = values;
+    else
+        attributes[column - MR_FIRST_ATTRIBUTE].values = values;
+}
+
+static mr_status fill_batch(mr_arena *arena, mr_pool *pool, const mr_run *run, uint32_t first,
+                            uint32_t count, meshreel_frame *frames) {
     const mr_segment *segment = run->segment;
-    uint32_t pose = segment->shown ? segment->shown[index] : index;
-    *frame = (meshreel_frame){.mesh = &run->mesh->mesh, .mesh_id = run->mesh->id};
-    if (run->positions.pose_count == 1 && !segment->attribute_count)
-        frame->repeats = segment->frame_count - 1 - index;
-    MR_TRY(mr_get_pose(arena, pool, &run->positions, segment->block_count ? pose : 0,
-                       &frame->positions));
-    if (!with_details)
-        return MESHREEL_OK;
-    if (run->channels[MR_NORMALS].components)
-        MR_TRY(mr_get_pose(arena, pool, &run->channels[MR_NORMALS], pose, &frame->normals));
-    if (run->channels[MR_COLOURS].components)
-        MR_TRY(mr_get_pose(arena, pool, &run->channels[MR_COLOURS], pose, &frame->colours));
-    for (uint32_t i = 0; i < segment->attribute_count; i++)
-        MR_TRY(mr_show_animated(arena, pool, run->attributes[i], index));
-    frame->attribute_count = segment->attribute_count;
-    frame->attributes = segment->attributes;
+    meshreel_attribute *attributes[LONGEST_BATCH];
+    uint32_t pictures[LONGEST_BATCH];
+    for (uint32_t i = 0; i < count; i++) {
+        pictures[i] = first + i;
+        MR_NEW(arena, attributes[i], segment->attribute_count);
+        for (uint32_t j = 0; j < segment->attribute_count; j++)
+            attributes[i][j] = segment->attributes[j];
+        frames[i] = (meshreel_frame){.mesh = run->mesh,
+                                     .mesh_id = run->mesh_id,
+                                     .attribute_count = segment->attribute_count,
+                                     .attributes = attributes[i]};
+    }
+    for (uint32_t column = 0; column < column_count(run); column++) {
+        size_t size = mr_column_size(run, column);
+        uint8_t *values;
+        if (!size)
+            continue;
+        MR_ASSIGN_MEMORY(values, mr_allocate(arena, count, size, false));
+        MR_TRY(segment->attribute_count
+                   ? mr_write_column(arena, pool, run, column, pictures, count, values)
+                   : mr_write_poses(arena, pool, &run->poses[column], pictures, count,
+                                    (float *)(void *)values));
+        for (uint32_t i = 0; i < count; i++)
+            point_at(&frames[i], attributes[i], column, values + i * size);
+    }
     return MESHREEL_OK;
+}
+
+mr_status mr_make_batch(mr_arena *arena, const mr_run *run, uint32_t first,
+                        meshreel_frame **frames) {
+    uint32_t left = picture_count(run) - first, length = mr_batch_length(run);
+    uint32_t count = left < length ? left : length;
+    MR_NEW(arena, *frames, count);
+    mr_pool *pool = count * picture_size(run) < BYTES_FOR_THREADS ? NULL : mr_pool_create(arena);
+    mr_status status = fill_batch(arena, pool, run, first, count, *frames);
+    mr_pool_destroy(pool);
+    return status;
 }

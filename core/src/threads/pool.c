@@ -1,35 +1,12 @@
 #include "threads/pool.h"
 
+#include "threads/system.h"
+
 static mr_status run_here(size_t count, mr_turn *turn, void *work) {
     for (size_t i = 0; i < count; i++)
         MR_TRY(turn(work, i));
     return MESHREEL_OK;
 }
-
-#if defined(MESHREEL_NO_THREADS) || defined(__wasm__)
-
-mr_pool *mr_pool_create(mr_arena *arena) {
-    (void)arena;
-    return NULL;
-}
-
-void mr_pool_destroy(mr_pool *pool) {
-    (void)pool;
-}
-
-size_t mr_pool_threads(const mr_pool *pool) {
-    (void)pool;
-    return 1;
-}
-
-mr_status mr_parallel_for(mr_pool *pool, size_t count, mr_turn *turn, void *work) {
-    (void)pool;
-    return run_here(count, turn, work);
-}
-
-#else
-
-#include "threads/system.h"
 
 /* A loop lives on the stack of the thread that runs it, and is listed while turns are left. */
 typedef struct loop {
@@ -69,7 +46,7 @@ static void take_turn(mr_pool *pool, loop *chosen) {
         mr_notify(&pool->monitor);
 }
 
-static MR_THREAD_RESULT help(void *argument) {
+static void help(void *argument) {
     mr_pool *pool = argument;
     mr_enter(&pool->monitor);
     while (!pool->closing) {
@@ -79,11 +56,10 @@ static MR_THREAD_RESULT help(void *argument) {
             mr_wait(&pool->monitor);
     }
     mr_leave(&pool->monitor);
-    return 0;
 }
 
 mr_pool *mr_pool_create(mr_arena *arena) {
-    uint32_t threads = mr_arena_host(arena)->threads;
+    uint32_t threads = MR_HAS_THREADS ? mr_arena_host(arena)->threads : 1;
     mr_pool *pool = threads > 1 ? mr_allocate(arena, 1, sizeof *pool, true) : NULL;
     if (!pool)
         return NULL;
@@ -103,7 +79,7 @@ void mr_pool_destroy(mr_pool *pool) {
     mr_notify(&pool->monitor);
     mr_leave(&pool->monitor);
     for (size_t i = 0; i < pool->running; i++)
-        mr_thread_join(pool->helpers[i]);
+        mr_thread_join(&pool->helpers[i]);
     mr_monitor_destroy(&pool->monitor);
     mr_release(pool);
 }
@@ -139,5 +115,3 @@ mr_status mr_parallel_for(mr_pool *pool, size_t count, mr_turn *turn, void *work
     mr_leave(&pool->monitor);
     return mine.status;
 }
-
-#endif

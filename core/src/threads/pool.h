@@ -5,8 +5,6 @@
 
 #include "base/arena.h"
 
-#define MR_MAX_THREADS 64
-
 typedef struct mr_pool mr_pool;
 
 /* One turn of a loop. Turns may run in any order and at the same time. */

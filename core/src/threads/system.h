@@ -1,101 +1,64 @@
-/* The few thread primitives that the pool needs, from Win32 or POSIX. */
+/* Threads, locks and a clock, from Win32 or POSIX. Without threads, none starts and none waits. */
 
 #ifndef MR_THREADS_SYSTEM_H
 #define MR_THREADS_SYSTEM_H
 
-#include <stdbool.h>
+#include "base/arena.h"
 
-#ifdef _WIN32
+enum { MR_MAX_THREADS = 64 };
 
-#define WIN32_LEAN_AND_MEAN
-#include <windows.h>
+#if defined(__wasm__) && !defined(MESHREEL_NO_THREADS)
+#define MESHREEL_NO_THREADS
+#endif
 
-typedef HANDLE mr_thread;
-typedef struct {
-    SRWLOCK lock;
-    CONDITION_VARIABLE changed;
-} mr_monitor;
-#define MR_THREAD_RESULT DWORD WINAPI
-
-static inline bool mr_thread_start(mr_thread *thread, LPTHREAD_START_ROUTINE run, void *argument) {
-    *thread = CreateThread(NULL, 0, run, argument, 0, NULL);
-    return *thread != NULL;
-}
-
-static inline void mr_thread_join(mr_thread thread) {
-    WaitForSingleObject(thread, INFINITE);
-    CloseHandle(thread);
-}
-
-static inline bool mr_monitor_init(mr_monitor *monitor) {
-    InitializeSRWLock(&monitor->lock);
-    InitializeConditionVariable(&monitor->changed);
-    return true;
-}
-
-static inline void mr_monitor_destroy(mr_monitor *monitor) {
-    (void)monitor;
-}
-static inline void mr_enter(mr_monitor *monitor) {
-    AcquireSRWLockExclusive(&monitor->lock);
-}
-static inline void mr_leave(mr_monitor *monitor) {
-    ReleaseSRWLockExclusive(&monitor->lock);
-}
-static inline void mr_notify(mr_monitor *monitor) {
-    WakeAllConditionVariable(&monitor->changed);
-}
-
-static inline void mr_wait(mr_monitor *monitor) {
-    SleepConditionVariableSRW(&monitor->changed, &monitor->lock, INFINITE, 0);
-}
-
+#if defined(MESHREEL_NO_THREADS)
+enum { MR_HAS_THREADS = 0 };
 #else
+enum { MR_HAS_THREADS = 1 };
+#endif
 
+/* A lock, with a condition on which its holder can wait. */
+#if defined(MESHREEL_NO_THREADS)
+typedef int mr_thread_handle;
+typedef int mr_monitor;
+#elif defined(_WIN32)
+typedef void *mr_thread_handle;
+typedef struct mr_monitor {
+    void *lock, *changed; /* An SRWLOCK and a CONDITION_VARIABLE. */
+} mr_monitor;
+#else
 #include <pthread.h>
-
-typedef pthread_t mr_thread;
-typedef struct {
+typedef pthread_t mr_thread_handle;
+typedef struct mr_monitor {
     pthread_mutex_t lock;
     pthread_cond_t changed;
 } mr_monitor;
-#define MR_THREAD_RESULT void *
-
-static inline bool mr_thread_start(mr_thread *thread, void *(*run)(void *), void *argument) {
-    return pthread_create(thread, NULL, run, argument) == 0;
-}
-
-static inline void mr_thread_join(mr_thread thread) {
-    pthread_join(thread, NULL);
-}
-
-static inline bool mr_monitor_init(mr_monitor *monitor) {
-    if (pthread_mutex_init(&monitor->lock, NULL) != 0)
-        return false;
-    if (pthread_cond_init(&monitor->changed, NULL) == 0)
-        return true;
-    pthread_mutex_destroy(&monitor->lock);
-    return false;
-}
-
-static inline void mr_monitor_destroy(mr_monitor *monitor) {
-    pthread_cond_destroy(&monitor->changed);
-    pthread_mutex_destroy(&monitor->lock);
-}
-
-static inline void mr_enter(mr_monitor *monitor) {
-    pthread_mutex_lock(&monitor->lock);
-}
-static inline void mr_leave(mr_monitor *monitor) {
-    pthread_mutex_unlock(&monitor->lock);
-}
-static inline void mr_notify(mr_monitor *monitor) {
-    pthread_cond_broadcast(&monitor->changed);
-}
-
-static inline void mr_wait(mr_monitor *monitor) {
-    pthread_cond_wait(&monitor->changed, &monitor->lock);
-}
-
 #endif
+
+/* It must stay in its place until it is joined. */
+typedef struct mr_thread {
+    mr_thread_handle handle;
+    void (*run)(void *argument);
+    void *argument;
+} mr_thread;
+
+bool mr_thread_start(mr_thread *thread, void (*run)(void *), void *argument);
+void mr_thread_join(mr_thread *thread);
+
+bool mr_monitor_init(mr_monitor *monitor);
+void mr_monitor_destroy(mr_monitor *monitor);
+void mr_enter(mr_monitor *monitor);
+void mr_leave(mr_monitor *monitor);
+void mr_notify(mr_monitor *monitor);
+
+/* Leave until another thread notifies, or perhaps sooner, and enter again. */
+void mr_wait(mr_monitor *monitor);
+
+/* The same, until a deadline at the latest. */
+void mr_wait_until(mr_monitor *monitor, double deadline);
+
+/* The deadline that lies `seconds` from now, or infinitely far for a negative number. */
+double mr_deadline(double seconds);
+bool mr_is_past(double deadline);
+
 #endif
