@@ -111,7 +111,8 @@ def save(
     if Holds.FACES not in holds and not changes:
         tracks = list(map(_positions_of, tracks))
     if world_space:
-        tracks = list(map(views.in_world_space, tracks))
+        # Instances keep their matrices, since their own transforms cannot take a shear.
+        tracks = [one if one.track.shapes else views.in_world_space(one) for one in tracks]
 
     # What was only made frame by frame gets back its one topology.
     if not changes or Holds.CHANGING_TOPOLOGY not in holds:

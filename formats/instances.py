@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..geometry import conventions as names
 from ..geometry.arrays import Array
-from ..geometry.joining import realize
+from ..geometry.joining import realize, with_attributes
 from ..geometry.mesh import Mesh
 from ..geometry.track import Frame
+from .attributes import values_of
 
+_CARRYING = ".instance_velocity"  # its name until it is added to the shape's own
 _DEFAULTS = {
     names.INSTANCE_INDEX: (0,),
     names.INSTANCE_ROTATION: (1.0, 0.0, 0.0, 0.0),
@@ -45,9 +48,27 @@ def instance_matrices(instances: Frame) -> Array:
 
 
 def realized(instances: Frame, shapes: Sequence[Frame | None]) -> Frame:
-    """One frame with a copy of its shape at each instance. A shape that is None is left out."""
+    """One frame with a copy of its shape at each instance. A shape that is None is left out.
+
+    A copy gets its instance's attributes where it has none of its own, and their velocities add up.
+    """
     indices = instance_values(instances.mesh, names.INSTANCE_INDEX)[:, 0].astype(np.int64)
     shown = [n for n, shape in enumerate(shapes) if shape is not None and shape.mesh.vertex_count]
     kept = np.isin(indices, shown)
     present = [shape or instances for shape in shapes]
-    return realize(present, indices[kept], instance_matrices(instances)[kept])
+    unfit = {*_DEFAULTS, names.NORMALS, names.RADIUS}
+    unfit |= {names.ID} if any(present[n].mesh.geometry != "mesh" for n in shown) else set()
+    passed = [
+        replace(
+            one, name=_CARRYING if one.name == names.VELOCITY else one.name, values=one.values[kept]
+        )
+        for one in instances.mesh.attributes
+        if one.name not in unfit and one.domain == "point"
+    ]
+    whole = realize(present, indices[kept], instance_matrices(instances)[kept], passed)
+    table = {one.name: one for one in whole.mesh.attributes}
+    if carrying := table.pop(_CARRYING, None):
+        own = values_of(whole.mesh, names.VELOCITY, "point", carrying.values.shape[1])
+        velocities = carrying.values if own is None else carrying.values + own
+        table[names.VELOCITY] = replace(carrying, name=names.VELOCITY, values=velocities)
+    return Frame(with_attributes(whole.mesh, table.values()), whole.positions)

@@ -105,7 +105,10 @@ def _realized(
         own = [one if one and one.track.mesh.geometry == geometry else None for one in shapes]
         name = track.name if geometry == types[0] else f"{track.name} {geometry}"
         mesh = join_meshes([shape.track.mesh.emptied() for shape in own if shape])
-        yield _copies(instances, own, replace(track, name=name, mesh=mesh, shapes=()))
+        # What all the shapes say of themselves, such as that they are subdivided, still holds.
+        agreed = set.intersection(*(set(shape.track.notes.items()) for shape in own if shape))
+        notes = {**dict(sorted(agreed)), **track.notes}
+        yield _copies(instances, own, replace(track, name=name, mesh=mesh, shapes=(), notes=notes))
 
 
 def _copies(

@@ -59,7 +59,7 @@ def realize(
     """One frame with `shapes[indices[n]]` under `matrices[n]`.
 
     The shapes are one type of geometry. Each instance passes its `attributes` on to its points,
-    unless a shape has one of the same name.
+    unless its shape has one of the same name.
     """
     if not len(indices):
         return Frame(Mesh(0), np.zeros((0, 3), np.float32))
@@ -70,13 +70,32 @@ def realize(
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
     used = [shapes[index] for index in (keys[starts] // 2).tolist()]
     whole = join_frames(list(map(_copies, used, np.split(matrices, starts[1:]))))
-    passed = [one for one in attributes if not whole.mesh.attribute(one.name)]
-    if not passed:
+    if not attributes:
         return whole
-    sizes = np.repeat([one.mesh.vertex_count for one in used], np.diff(starts, append=len(keys)))
-    rows = np.repeat(order, sizes)
-    passed = [replace(one, values=one.values[rows]) for one in passed]
-    return Frame(with_attributes(whole.mesh, (*whole.mesh.attributes, *passed)), whole.positions)
+    lengths = np.diff(starts, append=len(keys))
+    rows = np.repeat(order, np.repeat([one.mesh.vertex_count for one in used], lengths))
+    runs = np.repeat(np.arange(len(used)), lengths * [one.mesh.vertex_count for one in used])
+    table = {one.name: one for one in whole.mesh.attributes}
+    for one in attributes:
+        passed, own = replace(one, values=one.values[rows]), table.get(one.name)
+        if own is None:
+            table[one.name] = passed
+        elif own.kind == one.kind and (points := _first_points(whole.mesh, own.domain)) is not None:
+            has_own = np.array([bool(shape.mesh.attribute(one.name)) for shape in used])
+            values = np.where(has_own[runs[points], None], own.values, passed.values[points])
+            table[one.name] = replace(own, values=values)
+    return Frame(with_attributes(whole.mesh, table.values()), whole.positions)
+
+
+def _first_points(mesh: Mesh, domain: Domain) -> Array | None:
+    """A vertex of each element, or None for edges."""
+    if domain == "point":
+        return np.arange(mesh.vertex_count)
+    if domain == "curve":
+        return run_starts(mesh.curve_sizes)
+    if domain == "face":
+        return mesh.corners[run_starts(mesh.face_sizes)]
+    return mesh.corners if domain == "corner" else None
 
 
 def mirrors(matrices: Array) -> Array:

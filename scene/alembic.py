@@ -87,7 +87,7 @@ def _write(destination: Destination, recordings: Sequence[AnyRecording]) -> None
         assert usd.FORMAT.write is not None
         usd.FORMAT.write(replace(destination, path=stage, progress=first_half), recordings)
         _empty_scene(recordings[0].track.fps)
-        _call("usd_import", stage, import_visible_only=False)
+        _call("usd_import", stage, import_visible_only=False, support_scene_instancing=False)
         start, end = int(np.floor(numbers.min())), int(np.ceil(numbers.max()))
         _call(
             "alembic_export",

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..._progress import Progress, shares_of
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.conventions import NORMALS
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import GeometryType, Mesh
 from ...geometry.track import Frame, Recording, Track, check_finite
 from ...reel.recorder import Recorder
 from ..protocol import Input
@@ -35,6 +36,7 @@ class Content:
     while this geometry is read.
     """
 
+    geometry: GeometryType
     start: Callable[[dict[str, str]], Callable[[int], Frame]]
     is_animated: bool
     notes: dict[str, str] = field(default_factory=dict)
@@ -52,9 +54,22 @@ class SceneObject:
     shapes: Sequence[SceneObject] = ()  # of instances
 
 
-def timeline(times: Sequence[Array], source: Input) -> Array:
-    """The rising frame numbers among some lists of them that the user has asked for."""
-    numbers = np.concatenate(times)
+class Timeline(NamedTuple):
+    """The frames' rising `numbers`, and the `times` at which a file is read for them."""
+
+    numbers: Array
+    times: Array
+
+
+def timeline(
+    samplings: Sequence[Array], frame_length: float, source: Input, also: Sequence[float] = ()
+) -> Timeline:
+    """A frame for each time of some rising `samplings`, and `also` those with certain numbers.
+
+    Times and `frame_length` are in the file's own unit. A frame's number may be rounded, but it is
+    read at its sample's own time: an instant earlier, the sample before would still hold.
+    """
+    numbers = np.concatenate([also, *(one / frame_length for one in samplings)])
     if not np.isfinite(numbers).all():
         raise MeshReelError("Some of its times are not numbers")
     hundredths = np.round(numbers, 2)
@@ -62,7 +77,14 @@ def timeline(times: Sequence[Array], source: Input) -> Array:
     numbers = numbers[np.diff(numbers, prepend=-np.inf) > _SAME_FRAME]
     within_limit(len(numbers), MAX_FRAMES, "frames")
     kept = indices_within(numbers, source.frames, "the file")
-    return numbers[kept.start : kept.stop]
+    numbers = numbers[kept.start : kept.stop]
+
+    nominal, latest = numbers * frame_length, np.full(len(numbers), -np.inf)
+    for own in samplings:
+        nearest = own[np.searchsorted((own[:-1] + own[1:]) / 2, nominal)]
+        is_meant = np.abs(nearest - nominal) <= _SAME_FRAME * frame_length
+        latest[is_meant] = np.maximum(latest, nearest)[is_meant]
+    return Timeline(numbers, np.where(np.isfinite(latest), latest, nominal))
 
 
 def warning_once(source: Input) -> Notify:
@@ -84,7 +106,7 @@ def collect(
     source: Input,
 ) -> list[AnyRecording]:
     """A track for each object that ever has a vertex, and for each shape. Their names differ."""
-    shapes = list(dict.fromkeys(shape for one in objects for shape in one.shapes))
+    shapes = dict.fromkeys(shape for one in objects for shape in one.shapes)
     everything = [*objects, *shapes]
     names = dict(zip(everything, unique_names([one.name for one in everything]), strict=True))
     users = {one.content: one for one in reversed(everything)}

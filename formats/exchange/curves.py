@@ -6,16 +6,17 @@ where others may repeat its first points.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..._errors import MeshReelError
 from ...geometry.arrays import Array, places_in_runs, run_starts
-from ...geometry.conventions import HANDLES
+from ...geometry.conventions import HANDLES, RADIUS
 from ...geometry.mesh import Attribute, Mesh
 from ...geometry.track import Frame
-from ..attributes import CYCLIC, column, values_of
+from ..attributes import CYCLIC, all_equal, as_float32, column, values_of
 from ..protocol import Omissions
 from .sample import Basis, Primvar, Sample
 
@@ -36,7 +37,7 @@ _KINDS = ("catmullRom", "linear", "bezier", "bspline")  # by Blender's curve typ
 _ENDPOINT = 1  # Blender's knots mode for a curve that reaches its ends
 
 
-def to_blender(sample: Sample) -> tuple[Sample, list[Attribute]]:
+def to_blender(sample: Sample, omissions: Omissions) -> tuple[Sample, list[Attribute]]:
     """The sample with Blender's points, and the attributes that say how curves follow them."""
     sizes, basis, handles = sample.sizes, sample.basis, list[Attribute]()
     if (sizes < 0).any() or sizes.sum(dtype=np.int64) != len(sample.positions):
@@ -57,7 +58,15 @@ def to_blender(sample: Sample) -> tuple[Sample, list[Attribute]]:
     if basis.kind == "bezier" and (sample.sizes % 3 != (not is_closed)).any():
         basis = basis._replace(kind="bspline", wrap=basis.wrap if is_closed else "pinned")
     if basis.kind == "bezier":
+        for name in _own_on_handles(sample, is_closed):
+            omissions.add("the values on the handles of Bézier curves", name)
         sample, handles = _anchors(sample, is_closed)
+    elif basis.kind != "linear":
+        primvars = [_on_points(one, sample.sizes, is_closed) for one in sample.primvars]
+        sample = replace(sample, primvars=primvars)
+    if basis[:2] == ("catmullRom", "nonperiodic") and (sample.sizes >= 4).all():
+        sample, handles = _without_tangent_points(sample)
+        basis = basis._replace(kind="bezier") if handles else basis
 
     def on_curves(name: str, value: int, kind: str = "INT8") -> Attribute:
         dtype = np.bool_ if kind == "BOOLEAN" else np.int32
@@ -68,8 +77,7 @@ def to_blender(sample: Sample) -> tuple[Sample, list[Attribute]]:
     if basis.kind == "bspline":
         mode = _ENDPOINT if basis.wrap == "pinned" else 0
         attributes += [on_curves(ORDER, basis.order), on_curves(KNOTS_MODE, mode)]
-    primvars = [_on_points(one, sample.sizes) for one in sample.primvars]
-    return replace(sample, primvars=primvars), attributes
+    return sample, attributes
 
 
 def basis_of(mesh: Mesh, omissions: Omissions) -> Basis:
@@ -98,11 +106,18 @@ def from_blender(sample: Sample, frame: Frame) -> Sample:
     if sample.basis.kind != "bezier" or left is None or right is None:
         return sample
     sizes = 3 * sample.sizes - (0 if sample.basis.wrap == "periodic" else 2)
-    places = places_in_runs(sizes)
-    nearest = (places + 1) // 3 % np.repeat(sample.sizes, sizes)
-    anchors = np.repeat(run_starts(sample.sizes), sizes) + nearest
-    positions = np.stack([sample.positions, right, left])[places % 3, anchors]
-    return replace(_with_points(sample, sizes, nearest), positions=positions)
+    places, counts = places_in_runs(sizes), np.repeat(sample.sizes, sizes)
+    firsts, nearest = np.repeat(run_starts(sample.sizes), sizes), (places + 1) // 3 % counts
+    positions = np.stack([sample.positions, right, left])[places % 3, firsts + nearest]
+    before, after = (firsts + (places // 3 + side) % counts for side in (0, 1))
+    spread = _with_points(sample, sizes, nearest)
+    primvars = [
+        new._replace(values=_by_thirds(old.values[before], old.values[after], places))
+        if new is not old and old.values.dtype.kind == "f"
+        else new
+        for old, new in zip(sample.primvars, spread.primvars, strict=True)
+    ]
+    return replace(spread, positions=positions, primvars=primvars)
 
 
 def with_overlap(sample: Sample) -> Sample:
@@ -165,9 +180,45 @@ def _anchors(sample: Sample, is_closed: bool) -> tuple[Sample, list[Attribute]]:
             np.where((places == 0)[:, None], doubled - right, left),
             np.where((places == lengths - 1)[:, None], doubled - left, right),
         )
+    return _with_points(sample, sizes, places), _handles(left, right)
+
+
+def _own_on_handles(sample: Sample, is_closed: bool) -> Iterator[str]:
+    """The primvars that do not change linearly from anchor to anchor, as Blender's all do."""
+    places, counts = places_in_runs(sample.sizes), np.repeat(sample.sizes, sample.sizes)
+    firsts, anchors = np.repeat(run_starts(sample.sizes), sample.sizes), places // 3 * 3
+    following = (anchors + 3) % counts if is_closed else np.minimum(anchors + 3, counts - 1)
+    for name, scope, _, values in sample.primvars:
+        if scope != "uniform" and len(values) == len(places) and values.dtype.kind == "f":
+            linear = _by_thirds(values[firsts + anchors], values[firsts + following], places)
+            if not np.allclose(values, linear, rtol=1e-3, atol=1e-6):
+                yield "widths" if name == RADIUS else name
+
+
+def _by_thirds(before: Array, after: Array, places: Array) -> Array:
+    """The values at the `places` of a Bézier curve's points, from those at the anchors around."""
+    return before + (places[:, None] % 3 / 3).astype(before.dtype) * (after - before)
+
+
+def _without_tangent_points(sample: Sample) -> tuple[Sample, list[Attribute]]:
+    """The first and last points of an open Catmull-Rom curve only steer it.
+
+    Blender's acts as if its ends were doubled. Any other is the same as a Bézier curve, whose
+    handles are then returned.
+    """
+    sizes, points, starts = sample.sizes - 2, sample.positions, run_starts(sample.sizes)
+    places, ends = places_in_runs(sizes) + 1, starts + sample.sizes - 1
+    inner = _with_points(sample, sizes, places)
+    if all_equal((points[starts], points[ends]), (points[starts + 1], points[ends - 1])):
+        return inner, []
+    own = np.repeat(starts, sizes) + places
+    reach = (points[own + 1] - points[own - 1]) / 6
+    return inner, _handles(points[own] - reach, points[own] + reach)
+
+
+def _handles(left: Array, right: Array) -> list[Attribute]:
     pairs = zip(HANDLES, (left, right), strict=True)
-    handles = [Attribute(name, "point", "FLOAT_VECTOR", values) for name, values in pairs]
-    return _with_points(sample, sizes, places), handles
+    return [Attribute(name, "point", "FLOAT_VECTOR", as_float32(values)) for name, values in pairs]
 
 
 def _with_points(sample: Sample, sizes: Array, places: Array) -> Sample:
@@ -183,9 +234,11 @@ def _with_points(sample: Sample, sizes: Array, places: Array) -> Sample:
     return replace(sample, positions=positions, sizes=sizes.astype(np.int32), primvars=primvars)
 
 
-def _on_points(primvar: Primvar, sizes: Array) -> Primvar:
-    """An open cubic spline has two "varying" values fewer than points; its ends repeat them."""
-    if primvar.scope != "varying" or len(primvar.values) != (sizes - 2).sum() or (sizes < 3).any():
+def _on_points(primvar: Primvar, sizes: Array, is_closed: bool) -> Primvar:
+    """A cubic spline's "varying" values start at its second point. An open one's ends have none."""
+    counts = sizes if is_closed else sizes - 2
+    if primvar.scope != "varying" or len(primvar.values) != counts.sum() or (counts < 1).any():
         return primvar
-    places = (places_in_runs(sizes) - 1).clip(0, np.repeat(sizes - 3, sizes))
-    return primvar._replace(values=primvar.values[np.repeat(run_starts(sizes - 2), sizes) + places])
+    places, own = places_in_runs(sizes) - 1, np.repeat(counts, sizes)
+    places = places % own if is_closed else places.clip(0, own - 1)
+    return primvar._replace(values=primvar.values[np.repeat(run_starts(counts), sizes) + places])

@@ -59,7 +59,7 @@ class FrameMaker:
         if sample.geometry == "mesh":
             mesh, kept = self._mesh(sample)
         elif sample.geometry == "curves":
-            sample, attributes = curves.to_blender(sample)
+            sample, attributes = curves.to_blender(sample, self._omissions)
             mesh = Mesh(len(sample.positions), geometry="curves", curve_sizes=sample.sizes)
         else:
             mesh = Mesh(len(sample.positions), geometry=sample.geometry)
@@ -119,6 +119,8 @@ class FrameMaker:
         self, primvar: Primvar, mesh: Mesh, sample: Sample, kept: Selection | None
     ) -> Attribute | None:
         name, values = primvar.name, primvar.values
+        if name == names.RADIUS and len(values) == 1:  # whatever scope it claims
+            primvar = primvar._replace(scope="constant")
         domain, typed = _domain(primvar, sample), _typed(primvar)
         if domain is None or typed is None:
             if len(values) and mesh.vertex_count:
@@ -132,6 +134,8 @@ class FrameMaker:
             values = values[kept.faces if domain == "face" else kept.corners]
         if primvar.role == "uv" and domain == "point" and len(mesh.corners):
             domain, values = "corner", values[mesh.corners]
+        if (name, domain) == (names.RADIUS, "curve"):  # Blender has radii only on points
+            domain, values = "point", np.repeat(values, mesh.curve_sizes, axis=0)
         if primvar.role in ("rgb", "point", "vector", "normal", "uv") and name not in VECTOR_ROLES:
             self._notes[ROLE + name] = primvar.role
         return Attribute(name, domain, kind, values)

@@ -17,6 +17,9 @@ from ..attributes import all_equal
 ORIGIN = "origin"  # the name of the format that the track was read from
 PATH = "path"  # of the object in the hierarchy, such as "/Set/Flag"
 SHAPE = "shape"  # the name of the node under it that holds the geometry, if there is one
+# The object was in one of USD's native instances. If the value is `SHAPE`, its track is a single
+# instance of the shape that they all show.
+INSTANCE = "native_instance"
 UP_AXIS = "up_axis"  # "Y" if the track's matrices include the turn from Y up to Z up
 TIME_CODES = "time_codes_per_frame"
 SUBDIVISION = "subdivision"  # the scheme, such as "catmullClark", if the mesh is a control cage
@@ -95,7 +98,12 @@ def rewound(sample: Sample) -> Sample:
 
 
 def flattened(values: Array, indices: Array) -> Array:
-    """The values that an indexed primvar stands for. An index that is out of range gives zero."""
+    """The values that an indexed primvar stands for. An index that is out of range gives zero.
+
+    To Alembic's library, a primvar with an empty list of indices is not indexed.
+    """
+    if not len(indices):
+        return values
     padded = np.concatenate([values, np.zeros((1, values.shape[1]), values.dtype)])
     return padded[np.where((indices >= 0) & (indices < len(values)), indices, len(values))]
 

@@ -49,6 +49,7 @@ class Sampler:
         largest = recording.frame(int(recording.vertex_counts.argmax())).mesh
         self.geometry = self.track.mesh.geometry
         self.main_uvs = next((one.name for one in uv_maps(largest)), None)
+        self.has_velocities = largest.attribute(names.VELOCITY) is not None
         self.subdivision = notes.get(SUBDIVISION) if self.geometry == "mesh" else None
         self._basis = curves.basis_of(largest, omissions) if self.geometry == "curves" else Basis()
 

@@ -14,6 +14,7 @@ from ..._atomic import FilePath
 from ..._errors import MeshReelError
 from ...geometry.arrays import Array
 from ..reading import reading
+from ..text import Notify, listed
 
 _PLACEHOLDER = re.compile(r"(?s)(.*)((?<!#)#+|%0?\d?d|\*)(.*)")  # the last one in a name
 # The last number in a name. A hyphen before it is a minus sign only at the start or after _ or .
@@ -88,6 +89,29 @@ def numbered_paths(pattern: FilePath, numbers: Array) -> list[Path]:
     before, placeholder, after = match.groups()
     width = len(placeholder) if "#" in placeholder else int(placeholder[1:-1] or 0)
     return [path.with_name(f"{before}{int(n):0{width}d}{after}") for n in numbers]
+
+
+def note_stale_files(pattern: FilePath, written: Collection[Path], notify: Notify) -> None:
+    """Warn of the other files that would be read as one sequence with those just written.
+
+    They stay, since a sequence may be written in parts.
+    """
+    first, names = next(iter(written)), {_folded(file.name) for file in written}
+    if not is_pattern(pattern):
+        return
+    try:
+        listing = _listing(first.parent, [first.suffix.lower()])
+    except OSError:  # a folder that takes files need not show them
+        return
+    before, _, after = map(re.escape, _PLACEHOLDER.findall(Path(pattern).name)[0])
+    numbered = re.compile(f"{before}(-?[0-9]{{1,15}})(?i:{after})")
+    found = (numbered.fullmatch(one.name) for one in listing if _folded(one.name) not in names)
+    if stale := sorted((int(match[1]), match[0]) for match in found if match):
+        older = listed([name for _, name in stale], most=4)
+        notify(
+            f"warning: {os.fspath(pattern)} also names what was there before, and is now stale "
+            f"unless it is another part of this take: {older}"
+        )
 
 
 def missing_frames(numbers: Array) -> str:

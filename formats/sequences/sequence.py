@@ -26,7 +26,14 @@ from ..shading import with_steady_shading
 from ..text import Notify, ignore
 from ..views import frame_by_frame, indices_within, with_channels, with_mesh
 from .mesh_file import MeshFile
-from .numbering import find_sequence, missing_frames, numbered_paths, sequence_name, sequence_of
+from .numbering import (
+    find_sequence,
+    missing_frames,
+    note_stale_files,
+    numbered_paths,
+    sequence_name,
+    sequence_of,
+)
 
 Parser = Callable[[bytes, Notify], MeshFile]
 
@@ -153,3 +160,4 @@ def _write(
                 os.fsync(file.fileno())
             destination.omissions.add_attributes(frame.mesh, written)
             destination.progress((index + 1) / len(paths))
+    note_stale_files(destination.path, paths, destination.notify)

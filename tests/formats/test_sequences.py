@@ -328,3 +328,15 @@ def test_an_altered_file_gives_a_mesh_or_a_message(name, place, length, replacem
     else:
         outcome = np.isfinite(recording.positions[:]).all()
     assert outcome
+
+
+@pytest.mark.parametrize("pattern", ["f_####.obj", "f_%d.ply"])
+def test_frames_that_remain_of_a_longer_take_are_named(pattern):
+    notes = []
+    write(f"other_0007{Path(pattern).suffix}", "")
+    save(pattern, recording_of(scenes.flag(3, 10)), notify=notes.append)
+    assert not any("stale" in note for note in notes)
+    save(pattern, recording_of(scenes.flag(3, 5)), notify=notes.append)
+    (warning,) = (note for note in notes if "stale" in note)
+    assert warning.endswith("and 2 more")
+    assert len(files_here()) == 11

@@ -48,8 +48,6 @@ SCHEMES = {"catmull-clark": "catmullClark", "loop": "loop", "bilinear": "bilinea
 UNUSED_BASIS, HAD_ORDERS = "alembic_basis", "alembic_orders"
 RESOLUTION = "blender:resolution"  # a user property of curves
 
-_SAME_TIME = 1e-4  # seconds
-
 
 def children_of(compound: Any) -> dict[str, Any]:
     headers = (compound.getPropertyHeader(n) for n in range(compound.getNumProperties()))
@@ -66,11 +64,13 @@ def leaves_of(compound: Any) -> Iterator[Any]:
 def around(owner: Any, time: float) -> tuple[int, int, float]:
     """The samples before and after a time, and the weight of the later one."""
     sampling, count = owner.getTimeSampling(), owner.getNumSamples()
-    before = sampling.getFloorIndex(time + _SAME_TIME, count)
-    start = sampling.getSampleTime(before)
-    if before + 1 >= count or time <= start + _SAME_TIME:
-        return before, before, 0.0
-    return before, before + 1, (time - start) / (sampling.getSampleTime(before + 1) - start)
+    before, after = sampling.getFloorIndex(time, count), sampling.getCeilIndex(time, count)
+    start, end = sampling.getSampleTime(before), sampling.getSampleTime(after)
+    return (
+        (before, after, (time - start) / (end - start))
+        if start < time < end
+        else (before, before, 0)
+    )
 
 
 class Shape:
@@ -78,6 +78,7 @@ class Shape:
 
     def __init__(self, geometry: GeometryType, shape: Any, omissions: Omissions) -> None:
         self._geometry, self._omissions = geometry, omissions
+        self._author = shape.getArchive().getTop().getMetaData().get("_ai_Application")
         self._own = children_of(shape.getProperties().getProperty(".geom"))
         arbitrary = self._own.get(".arbGeomParams")
         self._arbitrary = children_of(arbitrary) if arbitrary else {}
@@ -210,7 +211,12 @@ class Shape:
         if kind == VARIABLE_ORDER or len(knots) or BASES.get(basis, "bspline") == "bspline":
             orders = self._list(".orders", time) if kind == VARIABLE_ORDER else np.array([4])
             return curves.spline_basis(sizes, orders, knots, bool(is_closed), self._omissions)
-        return Basis(BASES[basis], "periodic" if is_closed else "nonperiodic")  # type: ignore[arg-type]
+        # Alembic cannot say that a Catmull-Rom curve reaches its ends, as all of Blender's do.
+        is_pinned = BASES[basis] == "catmullRom" and self._author.startswith(
+            ("Blender", "MeshReel")
+        )
+        wrap = "periodic" if is_closed else "pinned" if is_pinned else "nonperiodic"
+        return Basis(BASES[basis], wrap)  # type: ignore[arg-type]
 
     def _list(self, name: str, time: float, among: dict[str, Any] | None = None) -> Array:
         """(N,): an array of single numbers, which is empty if it is missing."""

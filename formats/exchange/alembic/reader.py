@@ -21,6 +21,7 @@ from ...protocol import Input
 from ...reading import DEFAULT_FPS, USUAL_RATES
 from ..collecting import Content, SceneObject, collect, timeline, warning_once
 from ..frames import FrameMaker
+from ..rotations import blended
 from ..sample import ORIGIN, PATH, SHAPE, SUBDIVISION, Sample
 from .arrays import Z_UP
 from .properties import (
@@ -42,19 +43,19 @@ _GEOMETRY: dict[str, GeometryType] = {
     "Curve": "curves",
 }
 _LEFT_OUT = {"Camera": "cameras", "Light": "lights", "NuPatch": "NURBS surfaces"}
-_HIDDEN = 0
+_HIDDEN, _DEFERRED = 0, -1  # any other visibility shows an object, even under a hidden one
 _MAPPED_BYTES = 32_000_000
 
 
 def read_archive(source: Input) -> list[AnyRecording]:
     try:
-        archive = Abc.IArchive(os.fspath(source.path))
+        archive = Abc.IArchive(os.fsencode(source.path))
         if not archive.valid():
             raise RuntimeError("it cannot be opened")
-        times = _sample_times(archive.getTop())
-        fps = source.fps or _frame_rate(archive, times)
-        numbers = timeline([one * float(fps) for one in times], source)
-        walk = _Walk(source, numbers / float(fps))
+        samplings = _sample_times(archive.getTop())
+        fps = source.fps or _frame_rate(archive, samplings)
+        numbers, times = timeline(samplings, 1 / float(fps), source)
+        walk = _Walk(source, times)
         objects = list(walk.objects(archive.getTop(), np.eye(4)[None], np.zeros(1, bool)))
         return collect(objects, fps, numbers, None, source)
     except (
@@ -77,8 +78,8 @@ def _schema(node: Any) -> str:
 def _sampled(node: Any) -> Iterator[Any]:
     """The properties of one node whose samples we read."""
     is_read = _schema(node) in (*_GEOMETRY, "Xform", "FaceSet")
-    for name, one in children_of(node.getProperties()).items() if is_read else ():
-        if name in (".geom", ".xform", ".faceset", "visible"):
+    for name, one in children_of(node.getProperties()).items():
+        if name == "visible" or (is_read and name in (".geom", ".xform", ".faceset")):
             yield from leaves_of(one) if one.isCompound() else [one]
 
 
@@ -139,7 +140,7 @@ class _Shapes:
 
     def shape(self, path: str) -> Shape:
         if self._archive is None or self._bytes_read > _MAPPED_BYTES:
-            self._archive = Abc.IArchive(os.fspath(self._source.path))
+            self._archive = Abc.IArchive(os.fsencode(self._source.path))
             self._latest, self._bytes_read = None, 0
         if self._latest is None or self._latest[0] != path:
             node = self._archive.getTop()
@@ -205,7 +206,8 @@ class _Walk:
 
         parts = node, *(child for child in node.children if _schema(child) == "FaceSet")
         sampled = (one for part in parts for one in _sampled(part) if one.getName() != "visible")
-        self._contents[key] = Content(start, not all(one.isConstant() for one in sampled))
+        is_animated = not all(one.isConstant() for one in sampled)
+        self._contents[key] = Content(_GEOMETRY[_schema(node)], start, is_animated)
         return self._contents[key]
 
     def _matrices(self, node: Any, parent: Array) -> Array:
@@ -213,18 +215,23 @@ class _Walk:
         if schema.isConstantIdentity() and schema.getInheritsXforms():
             return parent
 
-        def matrix(index: int) -> Array:
-            # `ISampleSelector(index)` would take the index for a time.
-            return np.array(schema.getValue(index).getMatrix()).T
-
-        if schema.isConstant():
-            local = matrix(0)[None]
-        else:
-            places = (around(schema, time) for time in self._times)
-            local = np.array(
-                [_blend(matrix(a), matrix(b), w) if w else matrix(a) for a, b, w in places]
+        times = self._times[:1] if schema.isConstant() else self._times
+        before, after, weights = map(
+            np.array, zip(*(around(schema, t) for t in times), strict=True)
+        )
+        needed, places = np.unique([before, after], return_inverse=True)
+        stored, inherits = np.empty((len(needed), 4, 4)), np.empty(len(needed), bool)
+        for place, index in enumerate(needed.tolist()):
+            sample = schema.getValue(index)  # `ISampleSelector(index)` would take it for a time
+            stored[place], inherits[place] = (
+                np.array(sample.getMatrix()).T,
+                sample.getInheritsXforms(),
             )
-        return parent @ local if schema.getInheritsXforms() else local
+        before, after = places.reshape(2, -1)
+        local, between = stored[before], weights > 0
+        if between.any():
+            local[between] = blended(local[between], stored[after[between]], weights[between])
+        return np.where(inherits[before, None, None], parent @ local, local)
 
     def _hidden(self, node: Any, parent: Array) -> Array:
         own = children_of(node.getProperties()).get("visible")
@@ -232,12 +239,4 @@ class _Walk:
             return parent
         times = self._times[:1] if own.isConstant() else self._times
         states = np.array([own.getValue(around(own, time)[0]) for time in times])
-        return parent | (states == _HIDDEN)
-
-
-def _blend(first: Array, second: Array, weight: float) -> Array:
-    """Two matrices mixed, with axes that keep their lengths while they turn."""
-    mixed = first + weight * (second - first)
-    lengths = [np.linalg.norm(one[:3, :3], axis=0) for one in (first, second, mixed)]
-    mixed[:3, :3] *= (lengths[0] + weight * (lengths[1] - lengths[0])) / lengths[2].clip(1e-30)
-    return mixed
+        return np.where(states == _DEFERRED, parent, states == _HIDDEN)

@@ -47,7 +47,7 @@ class _Writer:
         self, path: Path, destination: Destination, recordings: Sequence[AnyRecording]
     ) -> None:
         fps = float(recordings[0].track.fps)
-        self._archive = Abc.CreateArchiveWithInfo(os.fspath(path), fps, f"MeshReel {VERSION}", "")
+        self._archive = Abc.CreateArchiveWithInfo(os.fsencode(path), fps, f"MeshReel {VERSION}", "")
         self._omissions, self._shapes = destination.omissions, dict[Hashable, Any]()
         self._steps = shares_of(destination.progress, [1] * len(recordings))
         self._unit = recordings[0].track.metres_per_unit or 1.0

@@ -37,7 +37,7 @@ class Layer:
         self.sdf = (
             Sdf.Layer.CreateAnonymous(".usda")
             if self._is_text
-            else Sdf.Layer.CreateNew(os.fspath(self._binary))
+            else Sdf.Layer.CreateNew(os.fsencode(self._binary))
         )
 
     def set_sample(self, attribute: Any, time: float, value: Any, size: int) -> None:
@@ -95,10 +95,17 @@ class Layer:
 
 
 class Series:
-    """An attribute's arrays over time. One that never changes is written once, without a time."""
+    """An attribute's arrays over time. One that never changes is written once, without a time,
+    unless it `is_dense`, and so has a sample on every frame.
+    """
 
-    def __init__(self, layer: Layer, attribute: Any, times: Array) -> None:
-        self._layer, self._attribute, self._times = layer, attribute, times
+    def __init__(self, layer: Layer, attribute: Any, times: Array, is_dense: bool) -> None:
+        self._layer, self._attribute, self._times, self._is_dense = (
+            layer,
+            attribute,
+            times,
+            is_dense,
+        )
         self._last: Array | None = None
         self._written = -1  # the index of the latest sample in the layer
         self.count, self.type_name = 0, str(attribute.typeName)
@@ -106,7 +113,9 @@ class Series:
     def add(self, values: Array) -> None:
         """The next frame's. Where they stay the same, only the ends of that stretch are written."""
         last, index = self._last, self.count
-        if last is not None and not np.array_equal(last, values):
+        if self._is_dense:
+            self._write(index, values)
+        elif last is not None and last is not values and not np.array_equal(last, values):
             if self._written < index - 1:
                 self._write(index - 1, last)
             self._write(index, values)

@@ -1,17 +1,17 @@
-"""The samples of a USD mesh, points, curves or point instancer, and their materials."""
+"""The samples of a USD mesh, points, curves or point instancer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pxr import UsdGeom, UsdShade
+from pxr import UsdGeom
 
 from ....geometry import conventions as names
 from ....geometry.arrays import Array
-from ....geometry.mesh import GeometryType, Look
+from ....geometry.mesh import GeometryType
 from ...protocol import Omissions
 from .. import curves
 from ..sample import (
@@ -25,11 +25,16 @@ from ..sample import (
     flattened,
     rewound,
 )
+from .materials import Materials
+from .skinning import Skin
+from .stages import shared_path
+from .velocities import drifted
 
 # Keys of `Track.notes`: an attribute that is written back as it was read, and the type of curves.
 SETTING, CURVES_TYPE = "usd:", "usd_curves"
 SETTINGS = ("doubleSided", "interpolateBoundary", "faceVaryingLinearInterpolation", "wrap")
 
+_NOTHING = np.zeros((0, 1), np.int32)
 _ROLES: dict[str, Role] = {
     "TextureCoordinate": "uv",
     "Point": "point",
@@ -49,10 +54,6 @@ def geometry_of(prim: Any) -> GeometryType | None:
     return types.get(prim.GetTypeName())
 
 
-def name_of(prim: Any) -> str:
-    return prim.GetMetadata("displayName") or prim.GetName()
-
-
 def notes_of(prim: Any) -> dict[str, str]:
     settings = (prim.GetAttribute(name) for name in SETTINGS)
     notes = {
@@ -62,6 +63,8 @@ def notes_of(prim: Any) -> dict[str, str]:
     }
     if geometry_of(prim) == "curves":
         notes[CURVES_TYPE] = prim.GetTypeName()
+        if prim.GetAttribute("basis") and prim.GetAttribute("basis").Get() == "catmullRom":
+            notes.pop(SETTING + "wrap", None)  # once it is read, such a curve reaches its ends
     if (
         prim.IsA(UsdGeom.Mesh)
         and (scheme := prim.GetAttribute("subdivisionScheme").Get()) != "none"
@@ -70,87 +73,72 @@ def notes_of(prim: Any) -> dict[str, str]:
     return notes
 
 
-def sampled_attributes(prim: Any) -> Iterator[Any]:
-    """Those that its samples are made of."""
-    for part in (prim, *(child for child in prim.GetChildren() if child.IsA(UsdGeom.Subset))):
-        for one in part.GetAttributes():  # those from value clips do not count as authored
-            if not one.GetName().startswith(("xformOp", "extent", "visibility")):
-                yield one
-
-
-class Materials:
-    """Names the materials of a stage, each differently, and finds what they look like."""
-
-    def __init__(self, omissions: Omissions) -> None:
-        self.looks: dict[str, Look] = {}
-        self._names: dict[Any, str] = {}
-        self._omissions = omissions
-
-    def bound_to(self, prim: Any) -> str | None:
-        material = UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]
-        if not material:
-            return None
-        own = material.GetPrim()
-        path = (own.GetPrimInPrototype() if own.IsInstanceProxy() else own).GetPath()
-        if path not in self._names:
-            name, look = name_of(own), self._look(material)
-            # Assets often each bring their own copy of one material.
-            while self.looks.get(name, look) != look:
-                name += "_"
-            self._names[path] = name
-            self.looks |= {name: look} if look else {}
-        return self._names[path]
-
-    def _look(self, material: Any) -> Look | None:
-        shader = material.ComputeSurfaceSource()[0]
-        if not shader or shader.GetIdAttr().Get() != "UsdPreviewSurface":
-            if material.GetPrim().GetChildren():
-                self._omissions.add("the shaders of materials", name_of(material.GetPrim()))
-            return None
-
-        def value(name: str, default: Any) -> Any:
-            own = shader.GetInput(name)
-            sources = own.GetValueProducingAttributes() if own else []
-            if sources and sources[0].GetName().startswith("outputs:"):
-                self._omissions.add("the textures of materials", name_of(material.GetPrim()))
-            found: Any = sources[0].Get(0) if sources else None
-            return found if np.shape(found) == np.shape(default) and found is not None else default
-
-        colour = *value("diffuseColor", (0.18,) * 3), value("opacity", 1.0)
-        return Look(colour, value("roughness", 0.5), value("metallic", 0.0))
+def times_of(attribute: Any) -> list[float]:
+    """Those of its samples, or of its spline's knots."""
+    has_spline = hasattr(attribute, "HasSpline") and attribute.HasSpline()  # since USD 25.05
+    knots = attribute.GetSpline().GetKnots().keys() if has_spline else ()
+    return attribute.GetTimeSamples() or list(knots)
 
 
 class Shape:
-    def __init__(self, prim: Any, materials: Materials, omissions: Omissions) -> None:
+    """A prim's geometry, at any time."""
+
+    def __init__(
+        self, prim: Any, materials: Materials, skin: Skin | None, omissions: Omissions
+    ) -> None:
         geometry = geometry_of(prim)
         assert geometry is not None
-        self._prim, self._geometry, self._omissions = prim, geometry, omissions
+        self.prim, self.geometry, self._skin, self._omissions = prim, geometry, skin, omissions
         found = UsdGeom.PrimvarsAPI(prim).FindPrimvarsWithInheritance()
         self._primvars = [one for one in found if not one.GetPrimvarName().startswith("skel:")]
-        self._material = materials.bound_to(prim)
-        subsets = UsdGeom.Subset.GetAllGeomSubsets(UsdGeom.Imageable(prim))
-        self._subsets = []
-        for subset in subsets:
-            is_of_faces = geometry == "mesh" and subset.GetElementTypeAttr().Get() == "face"
-            is_bound = subset.GetPrim().HasRelationship("material:binding")
-            if is_of_faces and is_bound and (name := materials.bound_to(subset.GetPrim())):
-                self._subsets.append((name, subset.GetIndicesAttr()))
-            else:
-                omissions.add("subsets without a material", subset.GetPrim().GetName())
+        self._material, self._subsets = materials.bound_to(prim), materials.subsets_of(prim)
+        self._missing: set[str] = set()
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for native instances, unless they inherit other materials, primvars or poses."""
+        return (
+            shared_path(self.prim),
+            (self._material, *(name for name, _ in self._subsets)),
+            tuple((one.GetName(), shared_path(one.GetAttr().GetPrim())) for one in self._primvars),
+            self._skin and tuple(map(shared_path, self._skin.prims)),
+        )
+
+    def attributes(self) -> Iterator[Any]:
+        """Those that its samples are made of."""
+        for one in self.prim.GetAttributes():  # those from value clips do not count as authored
+            if not one.GetName().startswith(("xformOp", "extent", "visibility")):
+                yield one
+        for primvar in self._primvars:
+            yield from filter(None, (primvar.GetAttr(), primvar.GetIndicesAttr()))
+        yield from (indices for _, indices in self._subsets)
+        yield from self._skin.attributes() if self._skin and self._skin.deforms else ()
+
+    @property
+    def drifts(self) -> bool:
+        """Whether velocities carry it on from its samples, even from a single one."""
+        rates = map(self.prim.GetAttribute, ("velocities", "angularVelocities"))
+        return any(one and one.GetNumTimeSamples() for one in rates)
+
+    @property
+    def is_animated(self) -> bool:
+        return self.drifts or any(one.ValueMightBeTimeVarying() for one in self.attributes())
 
     def sample(self, time: float) -> Sample:
         """With faces that wind counter-clockwise."""
-        is_instancer = self._geometry == "instances"
+        is_instancer = self.geometry == "instances"
         positions = self._values("positions" if is_instancer else "points", time)
         positions = positions if positions.shape[1] == 3 else np.zeros((0, 3), np.float32)
         primvars = [one for one in self._all_primvars(time) if one is not None]
-        sample = Sample(self._geometry, positions, primvars=primvars)
+        sample = Sample(self.geometry, positions, primvars=primvars)
+        if len(positions) and self.drifts:
+            sample = drifted(sample, self.prim, time)
         if is_instancer:
             return sample
-        if self._geometry == "curves":
+        if self.geometry == "curves":
             sizes = self._list("curveVertexCounts", time)
             sample = replace(sample, sizes=sizes, basis=self._basis(sizes, time))
-        elif self._geometry == "mesh" and len(positions):
+        elif self.geometry == "mesh" and len(positions):
             if len(self._list("holeIndices", time)):
                 self._omissions.add("holes in subdivision surfaces")
             chains = (
@@ -164,7 +152,9 @@ class Shape:
                 creases=Creases(*crease_chains(*chains), *corners),
             )
         sample = replace(sample, materials=self._materials(len(sample.sizes), time))
-        is_clockwise = self._prim.GetAttribute("orientation").Get() == "leftHanded"
+        if self._skin and self._skin.deforms and len(positions):
+            sample = self._skin.deformed(sample, time)
+        is_clockwise = self.prim.GetAttribute("orientation").Get() == "leftHanded"
         return rewound(sample) if is_clockwise else sample
 
     def _materials(self, faces: int, time: float) -> dict[str, Array | None]:
@@ -184,7 +174,7 @@ class Shape:
             ("widths", names.RADIUS, ""),
             ("pointWeights", curves.WEIGHT, ""),
         ]
-        if self._geometry == "instances":
+        if self.geometry == "instances":
             builtin += [
                 ("protoIndices", names.INSTANCE_INDEX, ""),
                 ("scales", names.INSTANCE_SCALE, ""),
@@ -193,7 +183,7 @@ class Shape:
             ]
         for key, name, role in builtin:
             if len(values := self._values(key, time)):
-                scope: Any = self._prim.GetAttribute(key).GetMetadata("interpolation") or "vertex"
+                scope: Any = self.prim.GetAttribute(key).GetMetadata("interpolation") or "vertex"
                 yield Primvar(name, scope, role, values / 2 if key == "widths" else values)
         for primvar in self._primvars:
             yield self._primvar(primvar, time)
@@ -203,11 +193,13 @@ class Shape:
         if stored is None:
             return None
         values = _as_numpy(stored if kind.isArray else kind.arrayType.type.pythonClass([stored]))
-        if values is None or primvar.GetElementSize() != 1:
+        size = primvar.GetElementSize()
+        if values is None or not 1 <= size * values.shape[1] <= 4 or len(values) % size:
             self._omissions.add("attributes that fit no type or no elements", name)
             return None
+        values = values.reshape(-1, size * values.shape[1])
         if primvar.IsIndexed():
-            values = flattened(values, np.array(primvar.GetIndices(time), np.int64))
+            values = flattened(values, np.array(primvar.GetIndices(time) or [], np.int64))
         scope, role = primvar.GetInterpolation(), _ROLES.get(kind.role, "")
         if kind.role == "Color":
             role = "rgb" if values.shape[1] == 3 else "rgba"
@@ -220,21 +212,23 @@ class Shape:
         return Primvar(names.NORMALS if name == "normals" else name, scope, role, values)
 
     def _basis(self, sizes: Array, time: float) -> Basis:
-        if self._prim.IsA(UsdGeom.NurbsCurves):
+        if self.prim.IsA(UsdGeom.NurbsCurves):
             orders, knots = self._list("order", time), self._list("knots", time)
             return curves.spline_basis(sizes, orders, knots, False, self._omissions)
-        kind, basis, wrap = (
-            self._prim.GetAttribute(one).Get() for one in ("type", "basis", "wrap")
-        )
+        kind, basis, wrap = (self.prim.GetAttribute(one).Get() for one in ("type", "basis", "wrap"))
         is_cubic = kind == "cubic" and basis in ("bezier", "bspline", "catmullRom")
         return Basis(basis if is_cubic else "linear", wrap)
 
     def _values(self, name: str, time: float) -> Array:
         """(N, components), which is empty if the prim has no such numbers."""
-        attribute = self._prim.GetAttribute(name)
+        if name in self._missing:
+            return _NOTHING
+        attribute = self.prim.GetAttribute(name)
         stored = attribute.Get(time) if attribute and attribute.GetTypeName().isArray else None
         values = None if stored is None else _as_numpy(stored)
-        return np.zeros((0, 1), np.int32) if values is None else values
+        if values is None and not (attribute and attribute.ValueMightBeTimeVarying()):
+            self._missing.add(name)
+        return _NOTHING if values is None else values
 
     def _list(self, name: str, time: float) -> Array:
         return self._values(name, time)[:, 0]

@@ -206,7 +206,13 @@ class ShapeWriter:
             attribute = new_attribute(prim, name, f"{type_name}[]")
             if scope:
                 attribute.SetInfo("interpolation", scope)
-            self._series[key] = Series(self._layer, attribute, self._times)
+            # On a frame without a sample, USD would move the points on by their velocities.
+            is_dense = (
+                name in ("points", "positions", "velocities") and self._sampler.has_velocities
+            )
+            self._series[key] = Series(
+                self._layer, attribute, self._times, is_dense and self._sampler.count > 1
+            )
             for _ in range(self._index):
                 self._series[key].add(values[:0])
         series = self._series[key]

@@ -20,11 +20,11 @@ from ...protocol import Destination
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
 from ..libraries import atomic_path
-from ..sample import PATH, SHAPE, TIME_CODES, UP_AXIS
+from ..sample import INSTANCE, PATH, SHAPE, TIME_CODES, UP_AXIS
 from ..sampling import Sampler
 from .layer import Layer
-from .reader import FROM_Y_UP, cause_of
 from .shapes import ShapeWriter, new_attribute, new_prim, valid_name
+from .stages import FROM_Y_UP, cause_of
 
 _ROOT, _LOOKS, _PROTOTYPES = "root", "Looks", "Prototypes"
 
@@ -49,45 +49,37 @@ class _Writer:
         uses = sum(1 + len(track.shapes) for track in self._tracks if not track.is_shape)
         self._steps = shares_of(destination.progress, [1] * uses)
         self._written: dict[Hashable, Any] = {}
+        self._prototypes: dict[Hashable, Any] = {}
         self._materials: dict[str, Any] = {}
         first = self._tracks[0]
         self._codes_per_second = float(first.fps) * _positive(first.notes.get(TIME_CODES, "1"))
+        # Packages are made for augmented reality, where Y is up.
+        self._is_y_up = first.notes.get(UP_AXIS) == "Y" or path.suffix.lower() == ".usdz"
 
     def write(self) -> None:
         tree, first, sdf = tree_of(self._recordings), self._tracks[0], self._layer.sdf
-        # A stage is referenced through one prim, so objects that came without a path get a root.
-        if not any(PATH in track.notes for track in self._tracks):
-            tree = Node("", children={_ROOT: Node(_ROOT, children=tree.children)})
-        roots = list(tree.named_children(valid_name))
-        is_y_up = first.notes.get(UP_AXIS) == "Y"
+        # A stage is referenced through one prim, which must hold all objects and their materials.
+        root, *others = tree.children.values()
+        has_materials = any(name for one in self._tracks for name in one.mesh.materials)
+        if others or (root.track and (has_materials or PATH not in root.track.notes)):
+            root = Node(_ROOT, children=tree.children)
+        name = valid_name(root.name)
         times = [self._times(track) for track in self._tracks]
         sdf.startTimeCode, sdf.endTimeCode = (
             min(one[0] for one in times),
             max(one[-1] for one in times),
         )
         sdf.framesPerSecond, sdf.timeCodesPerSecond = float(first.fps), self._codes_per_second
-        sdf.defaultPrim, sdf.documentation = roots[0][0], f"MeshReel {VERSION}"
-        sdf.pseudoRoot.SetInfo("upAxis", "Y" if is_y_up else "Z")
+        sdf.defaultPrim, sdf.documentation = name, f"MeshReel {VERSION}"
+        sdf.pseudoRoot.SetInfo("upAxis", "Y" if self._is_y_up else "Z")
         sdf.pseudoRoot.SetInfo("metersPerUnit", first.metres_per_unit or 1.0)
 
-        # Materials go under the default prim, unless that is an object itself.
-        home = Node("") if roots[0][1].recordings else roots[0][1]
-        siblings = [name for name, _ in (home.named_children(valid_name) if home.name else roots)]
-        looks = Sdf.Path(f"/{roots[0][0]}" if home.name else "/").AppendChild(
-            unique_names([*siblings, _LOOKS], "{}_{:03}")[-1]
-        )
-        names = list(
-            dict.fromkeys(name for one in self._tracks for name in one.mesh.materials if name)
-        )
-        paths = map(looks.AppendChild, unique_names(list(map(valid_name, names)), "{}_{:03}"))
-        self._materials = dict(zip(names, paths, strict=True))
-
-        for name, node in roots:
-            self._write_node(sdf.pseudoRoot, name, node, FROM_Y_UP.T if is_y_up else np.eye(4))
-        if names:
-            self._write_materials(
-                new_prim(sdf.GetPrimAtPath(looks.GetParentPath()), looks.name, "Scope")
-            )
+        siblings = [own for own, _ in root.named_children(valid_name)]
+        looks = Sdf.Path(f"/{name}").AppendChild(_unused(_LOOKS, siblings))
+        self._materials = _places_of_materials(self._tracks, looks)
+        self._write_node(sdf.pseudoRoot, name, root, FROM_Y_UP.T if self._is_y_up else np.eye(4))
+        if self._materials:
+            self._write_materials(new_prim(sdf.GetPrimAtPath(f"/{name}"), looks.name, "Scope"))
         del sdf
         self._layer.finish()
 
@@ -100,13 +92,19 @@ class _Writer:
             self._write_matrices(prim, turn @ node.local_matrices(), self._times(track))
             turn = np.eye(4)
             is_hidden = hidden_in_renders(track) is not None
+            if INSTANCE in track.notes and len(node.recordings) == 1 and not node.children:
+                prim.instanceable = True
+                prim.referenceList.Prepend(
+                    Sdf.Reference(primPath=self._prototype(node.recordings[0]))
+                )
+                self._write_visibility(prim, track)
             # A prim that is its own shape would hide its children along with itself.
-            if (
+            elif (
                 PATH in track.notes
                 and SHAPE not in track.notes
                 and not (node.children and (is_hidden or track.shapes))
             ):
-                self._write_shape(prim, node.recordings[0])
+                self._write_shape(prim, node.recordings[0], self._materials)
                 self._write_visibility(prim, track)
                 taken = [child.name for child in prim.nameChildren]
             else:
@@ -118,30 +116,67 @@ class _Writer:
                         prim, shape_name, "", own if valid_name(own) == shape_name else ""
                     )
                     is_alone = len(taken) == 1 and not node.children
-                    self._write_shape(shape, recording, may_share=is_alone)
+                    if is_alone:
+                        self._write_shared(shape, recording)
+                    else:
+                        self._write_shape(shape, recording, self._materials)
                     self._write_visibility(prim if is_alone else shape, recording.track)
         for child_name, child in node.named_children(valid_name, taken):
             self._write_node(prim, child_name, child, turn)
 
-    def _write_shape(self, prim: Any, recording: AnyRecording, may_share: bool = False) -> None:
-        track, key, step = recording.track, shared_key(recording), next(self._steps)
-        if may_share and key in self._written and not track.shapes:
+    def _prototype(self, recording: AnyRecording) -> Any:
+        """The path of what a native instance refers to, which is written when first needed."""
+        track, sdf = recording.track, self._layer.sdf
+        if track.notes[INSTANCE] == SHAPE and len(track.shapes) == 1:
+            recording = self._shapes.get(track.shapes[0], recording)
+        key = shared_key(recording), recording.track.shapes
+        if key not in self._prototypes:
+            home_name = _unused(_PROTOTYPES, [sdf.defaultPrim])
+            home = sdf.GetPrimAtPath(home_name) or Sdf.PrimSpec(sdf, home_name, Sdf.SpecifierClass)
+            name = valid_name(track.notes.get(SHAPE) or track.notes.get(PATH, "").split("/")[-1])
+            prototype = new_prim(home, f"{name}_{len(self._prototypes)}", "Xform")
+            self._prototypes[key] = prototype.path
+            shape = new_prim(prototype, name, "")
+            # Nothing in an instance can be bound to what is outside it.
+            tracks = [recording.track, *(one.track for one in self._shapes_of(recording.track))]
+            looks = _unused(_LOOKS, [one.name for one in self._materials.values()])
+            materials = _places_of_materials(tracks, shape.path.AppendChild(looks))
+            self._write_shape(shape, recording, materials)
+            scope = new_prim(shape, looks, "Scope") if materials else None
+            for own, path in materials.items():
+                material = new_prim(scope, path.name, "Material")
+                material.referenceList.Prepend(Sdf.Reference(primPath=self._materials[own]))
+        return self._prototypes[key]
+
+    def _write_shared(self, prim: Any, recording: AnyRecording) -> None:
+        """A shape that was written before is only referred to."""
+        track, key = recording.track, shared_key(recording)
+        if key in self._written and not track.shapes:
             prim.typeName = self._layer.sdf.GetPrimAtPath(self._written[key]).typeName
             prim.referenceList.Prepend(Sdf.Reference(primPath=self._written[key]))
             return
-        sampler = Sampler(recording, self._omissions)
-        ShapeWriter(self._layer, prim, sampler, self._materials, self._times(track)).write(step)
-        if may_share and not any(track.mesh.materials):  # a reference cannot bind beyond its prim
+        self._write_shape(prim, recording, self._materials)
+        if not any(track.mesh.materials):  # a reference cannot bind beyond its prim
             self._written[key] = prim.path
+
+    def _write_shape(self, prim: Any, recording: AnyRecording, materials: dict[str, Any]) -> None:
+        track, sampler = recording.track, Sampler(recording, self._omissions)
+        ShapeWriter(self._layer, prim, sampler, materials, self._times(track)).write(
+            next(self._steps)
+        )
         if track.shapes:
             home, paths = new_prim(prim, _PROTOTYPES, "Scope"), []
             valid = unique_names(list(map(valid_name, track.shapes)), "{}_{:03}")
             for name, shape_name in zip(track.shapes, valid, strict=True):
                 prototype = new_prim(home, shape_name, "Xform", name)
                 if name in self._shapes:
-                    self._write_shape(new_prim(prototype, shape_name, ""), self._shapes[name])
+                    shape = new_prim(prototype, shape_name, "")
+                    self._write_shape(shape, self._shapes[name], materials)
                 paths.append(prototype.path)
             Sdf.RelationshipSpec(prim, "prototypes", False).targetPathList.explicitItems = paths
+
+    def _shapes_of(self, track: Track) -> list[AnyRecording]:
+        return [self._shapes[name] for name in track.shapes if name in self._shapes]
 
     def _write_matrices(self, prim: Any, matrices: Array, times: Array) -> None:
         if len(matrices) == 1 and np.allclose(matrices[0], np.eye(4), rtol=0, atol=1e-12):
@@ -173,6 +208,17 @@ class _Writer:
 
     def _times(self, track: Track) -> Array:
         return track.frame_numbers * (self._codes_per_second / float(track.fps))
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    return unique_names([*taken, name], "{}_{:03}")[-1]
+
+
+def _places_of_materials(tracks: Sequence[Track], home: Any) -> dict[str, Any]:
+    """The path under `home` of each of the tracks' materials, by its name."""
+    names = list(dict.fromkeys(name for one in tracks for name in one.mesh.materials if name))
+    valid = unique_names(list(map(valid_name, names)), "{}_{:03}")
+    return dict(zip(names, map(home.AppendChild, valid), strict=True))
 
 
 def _shown_name(valid: str, node: Node) -> str:

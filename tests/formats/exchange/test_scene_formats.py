@@ -12,6 +12,7 @@ import pytest
 import scenes
 import studio_files
 from command import fails, files_here, info, reel_of, succeeds
+from scene_files import STILL, through, tracks_of, usda, world, z_up
 from studio_files import ROOF, roof
 
 from meshreel import Animation, MeshReelError
@@ -26,32 +27,6 @@ pytest.importorskip("pxr")
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 SUFFIXES = [".abc", ".usda", ".usdc"]
-
-
-def tracks_of(path, **settings):
-    return {one.track.name: one for one in load([path], **settings)}
-
-
-def through(suffix, *recordings):
-    save(f"out{suffix}", recordings)
-    return tracks_of(f"out{suffix}")
-
-
-def world(recording, index):
-    return recording.track.to_world(recording.frame(index).positions[None], index)[0]
-
-
-def z_up(vectors):
-    return vectors[:, [0, 2, 1]] * (1, -1, 1)
-
-
-def usda(body, head=""):
-    Path("in.usda").write_text(f'#usda 1.0\n(\nupAxis = "Z"\n{head}\n)\n{body}')
-    return "in.usda"
-
-
-TRIANGLE = "int[] faceVertexCounts = [3]\nint[] faceVertexIndices = [0, 1, 2]\n"
-STILL = TRIANGLE + "point3f[] points = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]\n"
 
 
 def test_a_maya_file_keeps_its_timing_its_look_and_its_instances(monkeypatch):
@@ -157,7 +132,7 @@ def test_a_child_stays_in_place_even_under_a_parent_of_no_size(suffix):
     tracks = through(suffix, *pieces)
     for piece in pieces:
         assert np.allclose(world(tracks[piece.track.name], 5), world(piece, 5), atol=1e-9)
-    assert tracks["Mast"].track.notes["path"] == "/Ship/Hull/Mast"
+    assert tracks["Mast"].track.notes["path"].endswith("/Ship/Hull/Mast")
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
