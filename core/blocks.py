@@ -1,4 +1,4 @@
-"""Binds core/src/blocks/: a block of `adaptive` that stays compact, and gives poses on demand."""
+"""Binds core/src/blocks/: a block that stays compact, and gives poses on demand."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ import numpy as np
 from ..geometry.arrays import Array
 from .calls import Arena, Bytes, Function, bound
 from .threads import threads_for
+
+CODECS = ("adaptive", "lossless")  # those that the core reads, in the order of its numbers
 
 
 class BlockShape(ctypes.Structure):
@@ -32,6 +34,7 @@ class BlockShape(ctypes.Structure):
 
 class _Stored(ctypes.Structure):
     _fields_ = (
+        ("codec", c_uint32),
         ("version", c_uint64),
         ("packet", Bytes),
         ("fixes", Bytes),
@@ -65,14 +68,15 @@ class StoredBlock(NamedTuple):
     fixes: bytes = b""
     centre: Sequence[float] = (0, 0, 0)
     exponent: int = 0
+    codec: str = "adaptive"
 
 
 def open_blocks(blocks: Sequence[StoredBlock], vector_bits: int = 0) -> list[OpenBlock]:
     """Decode blocks into one arena. All damage shows here, so that reading them cannot fail."""
     count, shapes = len(blocks), [block.shape for block in blocks]
     stored = [
-        _Stored(version, Bytes.of(packet), Bytes.of(fixes), tuple(centre), exponent)
-        for version, packet, _, fixes, centre, exponent in blocks
+        _Stored(CODECS.index(codec), version, Bytes.of(data), Bytes.of(fixes), (*centre,), exponent)
+        for version, data, _, fixes, centre, exponent, codec in blocks
     ]
     samples = sum(shape.poses * shape.vertices for shape in shapes)
     arena, opened = Arena(threads_for(samples), vector_bits=vector_bits), (c_void_p * count)()

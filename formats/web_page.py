@@ -16,6 +16,7 @@ from typing import BinaryIO, Literal
 
 from .._atomic import reason
 from .._errors import MeshReelError, require_intact
+from ..core.blocks import CODECS
 from ..reel.blocks.block import codec_of
 from ..reel.container.chunks import FIRST_CHUNK
 from ..reel.reader import Reel
@@ -23,7 +24,7 @@ from .image_files import media_type, without_exif
 from .text import listed, plain
 
 VIEWER = Path(__file__).parent.parent / "web" / "dist" / "viewer.html"
-CODEC = "adaptive"  # the only one that the core reads
+CODEC = "adaptive"  # what a page is encoded with, unless it is lossless
 LARGEST_FOR_PHONES = 100_000_000  # bytes of a page; a browser needs several times as much memory
 
 Wrapping = Literal["repeat", "mirror", "extend"]
@@ -91,12 +92,12 @@ def check_playable(reel: Reel) -> None:
                 with reel.reading():
                     codec_of(one.block)  # refuses a later version
                 names.add(one.block.codec)
-    if others := sorted(names - {CODEC}):
+    if others := sorted(names - {*CODECS}):
         converted = f"{reel.name.removesuffix('.mreel')}-web.mreel"
         command = shlex.join(["meshreel", "encode", reel.name, converted])
         raise MeshReelError(
-            f"{reel.name} uses the codec {listed(others)}, and browsers play only {CODEC}. "
-            f"To convert it, run: {command}"
+            f"{reel.name} uses the codec {listed(others)}, and browsers play only "
+            f"{listed(CODECS)}. To convert it, run: {command}"
         )
     with reel.reading():
         intact = FIRST_CHUNK + sum(size for _, size in reel.chunks.scan())

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import BoolProperty, StringProperty
 
 from .._errors import MeshReelError
 from .._units import size_text
@@ -24,13 +24,10 @@ SUFFIX = ".html"
 
 
 def _encoding_properties() -> dict[str, Any]:
-    """Those of the export, without the other codecs and the Lossless quality, which is one."""
+    """Those of the export, without the options of other codecs."""
     others = tuple(f"{name}_" for name in codecs() if name != CODEC)
     shared = encoding.shared_properties()
-    properties = {name: one for name, one in shared.items() if not name.startswith(others)}
-    quality = properties["quality"].keywords
-    items = [item for item in quality["items"] if not item or item[0] != "LOSSLESS"]
-    return properties | {"quality": EnumProperty(**quality | {"items": items})}
+    return {name: one for name, one in shared.items() if not name.startswith(others)}
 
 
 _Encoding: Any = declaring(_encoding_properties())

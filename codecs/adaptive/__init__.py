@@ -5,18 +5,16 @@ docs/codecs/adaptive.md explains the method. F counts frames, V vertices and K c
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...core.adaptive import Header
-from ...core.blocks import BlockShape, StoredBlock, open_blocks
+from .. import in_core
 from ..options import NoOptions
 from ..prediction import static_mesh
-from ..protocol import Clip, Codec, Decoded, Effort, Encoder, Packet, Shape, Trial
+from ..protocol import Clip, Codec, Effort, Encoder, Trial
 from . import cloth, refined
 from .analysis import Analysis
 from .linear import LinearTrial
@@ -60,12 +58,6 @@ def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
     return encode
 
 
-def decode(packets: Sequence[Packet], shape: Shape, version: int = 1) -> Decoded:
-    require_intact(len(packets) == 1, "an adaptive block is not one packet")
-    sizes = BlockShape(shape.frames, shape.vertices, shape.triangles)
-    return Decoded(open_blocks([StoredBlock(version, packets[0].data, sizes)])[0].positions())
-
-
 CODEC = Codec(
     name="adaptive",
     version=1,
@@ -73,8 +65,8 @@ CODEC = Codec(
     advice="The smallest files for almost any motion. Use it unless you need another's features",
     options=NoOptions,
     prepare=prepare,
-    decode=decode,
-    later_decoders={2: partial(decode, version=2)},
+    decode=partial(in_core.decode, "adaptive", 1),
+    later_decoders={2: partial(in_core.decode, "adaptive", 2)},
     cloth=cloth.MODE,
     step_per_rms=5.0,
     step_per_limit=1.6,

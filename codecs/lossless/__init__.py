@@ -3,28 +3,28 @@
 Vertices go in layers. A vertex's trajectory is predicted as a weighted sum of trajectories from
 earlier layers, and what is left is interpolated in time, from coarse frames to fine ones. Each
 coordinate is then coded as a number of steps from its prediction, on the coarsest lattice that
-holds all the values. The encoder fits every weight and stores it; the decoder only multiplies
-and adds, in a fixed order.
+holds all the values. The encoder fits every weight and stores it; the decoder, in
+core/src/lossless/, only multiplies and adds, in a fixed order.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...geometry.arrays import Array
-from ..entropy.folding import fold, unfold
-from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter
+from .. import in_core
+from ..entropy.folding import fold
+from ..entropy.packing import Packer
+from ..entropy.range_coding import EntropyWriter
 from ..options import NoOptions
-from ..protocol import Clip, Codec, Decoded, Effort, Encoded, Encoder, Packet, Shape
+from ..protocol import Clip, Codec, Effort, Encoded, Encoder, Packet
 from .fitting import NeighbourSearch
-from .lattices import choose_lattice, read_lattice
-from .log_sizes import LOG_OF_ONE, OCTAVE, log_size
-from .neighbours import layers_of, read_neighbours, write_neighbours
-from .samples import SampleReader, SampleWriter
+from .lattices import choose_lattice
+from .log_sizes import log_size
+from .neighbours import layers_of, write_neighbours
+from .samples import SampleWriter
 from .trajectories import Trajectories
 
 _TABLE, _PREDICTED = range(2)
@@ -41,13 +41,6 @@ def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
         data = min(data, encode_table(positions), key=len)
     encoded = Encoded([Packet(data)], positions)
     return lambda step: encoded
-
-
-def decode(packets: Sequence[Packet], shape: Shape) -> Decoded:
-    require_intact(len(packets) == 1, "a lossless block is not one packet")
-    fields = Unpacker(packets[0].data)
-    method = _decode_predicted if fields.count(_PREDICTED) else _decode_table
-    return Decoded(method(fields, shape.frames, shape.vertices))
 
 
 def encode_predicted(positions: Array, effort: Effort) -> bytes:
@@ -72,23 +65,6 @@ def encode_predicted(positions: Array, effort: Effort) -> bytes:
     return Packer().count(_PREDICTED).blob(stream).raw(header.finish()).finish()
 
 
-def _decode_predicted(fields: Unpacker, frames: int, vertices: int) -> Array:
-    stream, growth, extent = fields.blob(), fields.count(255), fields.count()
-    require_intact(len(stream) >= _fewest_bytes(frames, vertices), "a block is cut short")
-    require_intact(abs(extent - LOG_OF_ONE) <= 128 * OCTAVE, "a block's extent is impossible")
-    require_intact(growth, "a block's layers do not grow")
-    lattices = [read_lattice(fields, frames * vertices) for _ in range(3)]
-
-    reader = EntropyReader(stream)
-    known = Trajectories(np.empty((vertices, 3, frames)), lattices, extent)
-    samples, tracks = SampleReader(reader, fields), np.empty((vertices, frames, 3), np.float32)
-    for layer in layers_of(frames, vertices, growth):
-        indices = known.code_layer(layer, read_neighbours(reader, fields, layer), samples)
-        floats = [lattice.floats(axis) for lattice, axis in zip(lattices, indices, strict=True)]
-        tracks[layer.members] = np.stack([axis.T for axis in floats], axis=2)
-    return np.ascontiguousarray(tracks.view("V12").transpose(1, 0, 2)).view(np.float32)
-
-
 def _fewest_bytes(frames: int, vertices: int) -> int:
     """Bounds the work that a few bytes can ask of a reader."""
     return 4 * (frames * vertices >> 14)
@@ -100,12 +76,6 @@ def encode_table(positions: Array, quickly: bool = False) -> bytes:
     return Packer().count(_TABLE).table(folded, np.uint32, quickly).finish()
 
 
-def _decode_table(fields: Unpacker, frames: int, vertices: int) -> Array:
-    folded = fields.table((3, frames, vertices), np.uint32).transpose(1, 2, 0)
-    changes = unfold(folded.astype(np.int64)).astype(np.int32, order="C")
-    return changes.cumsum(axis=0, dtype=np.int32).view(np.float32)
-
-
 CODEC = Codec(
     name="lossless",
     version=1,
@@ -113,6 +83,6 @@ CODEC = Codec(
     advice="Every bit comes back. For archives, and for caches that feed another simulation",
     options=NoOptions,
     prepare=prepare,
-    decode=decode,
+    decode=partial(in_core.decode, "lossless", 1),
     exact=True,
 )

@@ -11,10 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..entropy.folding import flip_negatives
-from ..entropy.packing import Packer, Unpacker
+from ..entropy.packing import Packer
 from .log_sizes import LOG_OF_ONE, OCTAVE, log_size
 
 _FLOATS, _DECIMALS, _PALETTE = range(3)
@@ -27,10 +26,7 @@ _SPAN = 4  # buckets on either side over which a palette's spacing is averaged
 
 
 class Lattice(Protocol):
-    """Indices are int64, from `first` to `last`; values and predictions are float64."""
-
-    first: int
-    last: int
+    """Indices are int64; values and predictions are float64."""
 
     def pack(self, fields: Packer) -> None: ...
 
@@ -50,8 +46,6 @@ class Floats:
     Conversions only move bits, so they work where a library has told the processor to flush
     denormals. Zero and the denormals predict as if their exponent were an ordinary one.
     """
-
-    first, last = ~_LARGEST, _LARGEST
 
     def pack(self, fields: Packer) -> None:
         fields.count(_FLOATS)
@@ -79,8 +73,6 @@ class Decimals:
         self._bounds = 10**digits / self._scales[:-1]
         self._spacings = log_size(1 / self._scales)
         self._decade = 9 * 10 ** (digits - 1)  # numbers in each decade but the first
-        self.last = 10**digits + places * self._decade
-        self.first = ~self.last
 
     def pack(self, fields: Packer) -> None:
         fields.count(_DECIMALS, self._digits - 1, self._places)
@@ -111,7 +103,6 @@ class Palette:
 
     def __init__(self, keys: Array) -> None:
         self._keys, self._values = keys, Floats().values(keys)
-        self.first, self.last = 0, len(keys) - 1
         self._buckets = 2 * len(keys)
         self._width = (self._values[-1] - self._values[0]) / self._buckets
         counts = np.bincount(self._places(self._values).astype(np.intp), None, self._buckets + 1)
@@ -179,19 +170,6 @@ def choose_lattice(coordinates: Array) -> tuple[Lattice, Array]:
         if bits(palette) + cost < bits(best[0]):
             best = palette, palette.indices(keys)
     return best
-
-
-def read_lattice(fields: Unpacker, most: int) -> Lattice:
-    kind = fields.count(_PALETTE)
-    if kind == _FLOATS:
-        return Floats()
-    if kind == _DECIMALS:
-        return Decimals(fields.count(_MOST_DIGITS - 1) + 1, fields.count(_MOST_PLACES))
-    size, first = fields.count(most), fields.signed()
-    require_intact(size > 1 and Floats.first <= first <= Floats.last, "a palette is impossible")
-    keys = np.append(first, fields.table((size - 1,), np.uint32).astype(np.int64) + 1).cumsum()
-    require_intact(keys[-1] <= Floats.last, "a palette holds a value that is not finite")
-    return Palette(keys)
 
 
 def _decimals_holding(keys: Array) -> list[Decimals]:

@@ -7,17 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...geometry.arrays import Array
-from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel
+from ..entropy.packing import Packer
+from ..entropy.range_coding import EntropyWriter, IntegerModel
 from ..numerics.hashing import shuffled
 
 _FIRST_LAYER = 4
 _LAYER_SAMPLES = 1 << 18  # vertex-frames in a layer; its arrays should stay in the cache
-_MOST_NEIGHBOURS = 32
 FINEST = 30  # weights are whole multiples of 2**-precision, with a precision up to this
-_LARGEST_WEIGHT = 2**40
 
 
 class VertexLayer(NamedTuple):
@@ -69,26 +66,6 @@ def write_neighbours(
         writer.bits(precisions, FINEST.bit_length())
         writer.integers(IntegerModel(), numerators >> _raw_bits(precisions))
         writer.bits(numerators, _raw_bits(precisions))
-
-
-def read_neighbours(reader: EntropyReader, fields: Unpacker, layer: VertexLayer) -> Neighbours:
-    size, count = len(layer.members), fields.count(min(_MOST_NEIGHBOURS, len(layer.earlier)))
-    places, numerators, precisions = no_neighbours(size, count)
-    if count:
-        places[:, 0] = reader.integers(IntegerModel(), precisions)
-        places[:, 0] += np.searchsorted(layer.earlier, layer.members)
-    if count > 1:
-        places[:, 1:] = reader.naturals(IntegerModel(), numerators) + 1
-        precisions = reader.bits(np.full(size, FINEST.bit_length()))
-        widths = np.broadcast_to(_raw_bits(precisions), numerators.shape)
-        high = reader.integers(IntegerModel(), numerators)
-        require_intact(
-            (np.abs(high) <= _LARGEST_WEIGHT >> widths).all(), "a weight is out of range"
-        )
-        numerators = high << widths | reader.bits(widths)
-    places = places.cumsum(axis=1)
-    require_intact(((places >= 0) & (places < len(layer.earlier))).all(), "a neighbour is missing")
-    return Neighbours(places, numerators, precisions)
 
 
 def _raw_bits(precisions: Array) -> Array:

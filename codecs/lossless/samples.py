@@ -1,24 +1,25 @@
-"""The writer and the reader of the samples: fitted weights, and lattice indices.
+"""The writer of the samples: fitted weights, and lattice indices.
 
 An index's distance from its prediction is split at the size that is expected of it. The high
-part is range coded, and the low bits are nearly random and stored raw.
+part is range coded, and the low bits are nearly random and stored raw. A high part of 0 repeats
+an earlier frame's index.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...geometry.arrays import Array
-from ..entropy.folding import fold, unfold
-from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel
+from ..entropy.folding import fold
+from ..entropy.packing import Packer
+from ..entropy.range_coding import EntropyWriter, IntegerModel
+from .lattices import Lattice
 from .log_sizes import OCTAVE, log_size
-from .trajectories import SIZE_WEIGHT_UNIT, TAP_UNIT, Batch, Estimate
 
-_REPEAT = 0  # in place of the high part: the value is that of the frame before
+TAP_UNIT, SIZE_WEIGHT_UNIT = 1 << 14, 64  # the integers that stand for a weight of 1
 _WIDEST = 28  # low bits
 _LEVELS, _LOWEST = 24, -16  # contexts for the expected high part, in quarter octaves from this
 _LARGEST_WEIGHT = 2**15 - 1
@@ -26,14 +27,20 @@ _FEWEST_FITTED, _ALWAYS_FITTED = 24, 4000  # samples in a batch that gets weight
 _FITTED_SAMPLES = 1200  # weights are fitted on at most this many; more barely improve them
 
 
-class _Weights:
-    """The weights in force for each level and axis. A batch may replace them."""
+class Batch(NamedTuple):
+    """One axis of a layer's vertices, in the frames of one level."""
 
-    def __init__(self) -> None:
-        self._stored: dict[tuple[str, int, int], list[int]] = {}
+    level: int
+    axis: int
+    frames: slice
+    lattice: Lattice
 
-    def get(self, kind: str, batch: Batch, count: int) -> list[int]:
-        return self._stored.setdefault((kind, batch.level, batch.axis), [0] * count)
+
+class Estimate(NamedTuple):
+    """A first guess, and terms that improve it once they are weighted. All are (frames, n)."""
+
+    guess: Array
+    terms: list[Array]
 
 
 class SampleWriter:
@@ -42,7 +49,8 @@ class SampleWriter:
     def __init__(self, writer: EntropyWriter, fields: Packer) -> None:
         self.truth: Sequence[Array] = ()
         self._writer, self._fields = writer, fields
-        self._model, self._weights = _model(), _Weights()
+        self._model = IntegerModel(2 * _LEVELS)
+        self._weights: dict[tuple[str, int, int], list[int]] = {}  # in force, by level and axis
         self._fitted_on: dict[tuple[str, int, int], int] = {}
 
     def taps(self, batch: Batch, position: Estimate) -> Sequence[int]:
@@ -73,6 +81,10 @@ class SampleWriter:
         return self._update("size_weights", batch, size, len(size.terms) + 1, fit)
 
     def indices(self, batch: Batch, near: Array, sizes: Array, before: Array, held: Array) -> Array:
+        """Code lattice indices that lie about 2**(sizes / OCTAVE) from `near`.
+
+        They may also repeat those `before`, as is likely where the vertex is `held`.
+        """
         indices = self.truth[batch.axis][batch.frames]
         widths, contexts = _split(sizes, held)
         folded = fold(indices - near)
@@ -89,8 +101,8 @@ class SampleWriter:
         self, kind: str, batch: Batch, estimate: Estimate, count: int, fit: Callable[[Array], Array]
     ) -> list[int]:
         """Fit anew if the batch is large, or far larger than the one that was last fitted."""
-        weights, samples = self._weights.get(kind, batch, count), estimate.guess.size
-        key = kind, batch.level, batch.axis
+        key, samples = (kind, batch.level, batch.axis), estimate.guess.size
+        weights = self._weights.setdefault(key, [0] * count)
         renew = samples >= min(max(_FEWEST_FITTED, 2 * self._fitted_on.get(key, 0)), _ALWAYS_FITTED)
         self._fields.count(renew)
         if renew:
@@ -99,39 +111,6 @@ class SampleWriter:
             self._fields.signed(*weights)
             self._fitted_on[key] = samples
         return weights
-
-
-class SampleReader:
-    def __init__(self, reader: EntropyReader, fields: Unpacker) -> None:
-        self._reader, self._fields = reader, fields
-        self._model, self._weights = _model(), _Weights()
-
-    def taps(self, batch: Batch, position: Estimate) -> Sequence[int]:
-        return self._update("taps", batch, len(position.terms))
-
-    def size_weights(self, batch: Batch, size: Estimate, predictions: Array) -> Sequence[int]:
-        return self._update("size_weights", batch, len(size.terms) + 1)
-
-    def indices(self, batch: Batch, near: Array, sizes: Array, before: Array, held: Array) -> Array:
-        widths, contexts = _split(sizes, held)
-        high = self._reader.naturals(self._model, contexts)
-        repeats = high == _REPEAT
-        folded = high - 1 << widths | self._reader.bits(widths * ~repeats)
-        indices = np.where(repeats, before, near + unfold(folded))
-        inside = batch.lattice.first <= indices.min() and indices.max() <= batch.lattice.last
-        require_intact(inside, "a coordinate is out of range")
-        return indices
-
-    def _update(self, kind: str, batch: Batch, count: int) -> list[int]:
-        weights = self._weights.get(kind, batch, count)
-        if self._fields.count(1):
-            weights[:] = [self._fields.signed() for _ in weights]
-            require_intact(max(map(abs, weights)) <= _LARGEST_WEIGHT, "a weight is out of range")
-        return weights
-
-
-def _model() -> IntegerModel:
-    return IntegerModel(2 * _LEVELS)
 
 
 def _split(sizes: Array, held: Array) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ a fixed order, so it is the same on every machine.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,57 +14,27 @@ from ...geometry.arrays import Array
 from .lattices import Lattice
 from .log_sizes import OCTAVE, log_size
 from .neighbours import Neighbours, VertexLayer
+from .samples import SIZE_WEIGHT_UNIT, TAP_UNIT, Batch, Estimate, SampleWriter
 
-TAP_UNIT, SIZE_WEIGHT_UNIT = 1 << 14, 64  # the integers that stand for a weight of 1
 _REACH = (1, 3, 5, 7)  # strides to the frames on either side from which a frame is interpolated
 _FLOOR = 28 * OCTAVE  # errors smaller than the clip's extent by this much are all treated as equal
 _CACHED_VALUES = 1 << 14
 
 
-class Batch(NamedTuple):
-    """One axis of a layer's vertices, in the frames of one level."""
-
-    level: int
-    axis: int
-    frames: slice
-    lattice: Lattice
-
-
-class Estimate(NamedTuple):
-    """A first guess, and terms that improve it once they are weighted. All are (frames, n)."""
-
-    guess: Array
-    terms: list[Array]
-
-
-class Samples(Protocol):
-    """The side that writes a stream, or the side that reads one."""
-
-    def taps(self, batch: Batch, position: Estimate) -> Sequence[int]: ...
-
-    def size_weights(self, batch: Batch, size: Estimate, predictions: Array) -> Sequence[int]: ...
-
-    def indices(self, batch: Batch, near: Array, sizes: Array, before: Array, held: Array) -> Array:
-        """Code lattice indices that lie about 2**(sizes / OCTAVE) from `near`.
-
-        They may also repeat those `before`, as is likely where the vertex is `held`.
-        """
-
-
 class Trajectories:
-    """The (V, 3, F) values of the layers so far, and the sizes of their errors."""
+    """The (V, 3, F) values, and the sizes of the errors in the layers so far."""
 
     def __init__(self, values: Array, lattices: Sequence[Lattice], extent: int) -> None:
         self._values, self._lattices, self._extent = values, lattices, extent
         self._sizes: Array = np.empty(values.shape[::2], np.int16)
         self._floor = np.array(extent - _FLOOR << 48, np.int64).view(np.float64)
 
-    def code_layer(self, layer: VertexLayer, neighbours: Neighbours, samples: Samples) -> Array:
-        """Take a layer through all its frames, and return its (3, F, n) lattice indices."""
+    def code_layer(self, layer: VertexLayer, neighbours: Neighbours, samples: SampleWriter) -> None:
+        """Take a layer through all its frames."""
         sources = layer.earlier[neighbours.places]
         spatial = self._weighted_sums(sources, neighbours)
         neighbour_sizes = self._mean_sizes(sources)
-        indices, values = np.zeros(spatial.shape, np.int64), np.empty(spatial.shape)
+        indices = np.zeros(spatial.shape, np.int64)
         offsets = np.zeros(spatial.shape)  # from the spatial prediction
         axis_sizes = np.full(spatial.shape, self._extent, np.int32)
         sizes = np.full(neighbour_sizes.shape, self._extent, np.int32)
@@ -100,15 +69,13 @@ class Trajectories:
                 held = (before == indices[axis][right]) & (left != right)[:, None]
                 found = samples.indices(batch, nearest, expected, before, held)
                 indices[axis, frames] = found
-                values[axis, frames] = exact = lattice.values(found)
+                exact = lattice.values(found)
                 offsets[axis, frames] = exact - spatial[axis, frames]
                 error = np.abs(exact - predictions)
                 axis_sizes[axis, frames], errors = log_size(error + self._floor), errors + error
             sizes[frames] = log_size(errors)
 
-        self._values[layer.members] = values.transpose(2, 0, 1)
         self._sizes[layer.members] = sizes.T
-        return indices
 
     def _weighted_sums(self, sources: Array, neighbours: Neighbours) -> Array:
         """(3, F, n): the prediction from the neighbours alone."""

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import MeshReelError, require_intact
+from ...codecs import in_core
 from ...codecs.entropy.packing import Packer, Unpacker
 from ...codecs.entropy.range_coding import EntropyReader
 from ...codecs.protocol import Codec, Decoded, Packet, Shape
 from ...codecs.registry import codecs
-from ...core.blocks import BlockShape, StoredBlock, open_blocks
+from ...core.blocks import CODECS, StoredBlock, open_blocks
 from ...geometry.arrays import Array
 from . import correction, pins
 
@@ -89,19 +90,13 @@ def codec_of(block: Block) -> Codec[object]:
 
 def core_reads(block: Block) -> bool:
     """Whether the compiled core has a decoder for the block."""
-    return codec_of(block).name == "adaptive"
+    return codec_of(block).name in CODECS
 
 
 def for_core(block: Block, shape: Shape) -> StoredBlock:
     """A block that the core reads, as it takes it."""
-    require_intact(len(block.packets) == 1, "an adaptive block is not one packet")
-    return StoredBlock(
-        block.version,
-        block.packets[0].data,
-        BlockShape(shape.frames, shape.vertices, shape.triangles),
-        block.fixes,
-        block.placement.centre,
-        block.placement.exponent,
+    return in_core.stored(block.codec, block.version, block.packets, shape)._replace(
+        fixes=block.fixes, centre=block.placement.centre, exponent=block.placement.exponent
     )
 
 

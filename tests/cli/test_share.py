@@ -62,10 +62,15 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     assert peak < 8_000_000
 
 
+def test_a_lossless_file_is_shared_as_it_is():
+    reel_of(scenes.flag(4, 3), "exact.mreel", "lossless")
+    succeeds("share", "exact.mreel", "out.html")
+
+
 def test_another_codec_is_refused_with_a_command_that_works():
-    reel_of(scenes.flag(4, 3), "my take.mreel", "lossless")
+    reel_of(scenes.flag(4, 3), "my take.mreel", "pdct")
     message = fails("share", "my take.mreel", "out.html")
-    assert "the codec lossless" in message
+    assert "the codec pdct" in message
     _, *words = shlex.split(message.partition("run: ")[2])
     succeeds(*words)
     succeeds("share", words[-1], "out.html")

@@ -19,7 +19,7 @@ finite = st.floats(width=32, allow_nan=False, allow_infinity=False)
 
 def decode(data, positions):
     shape = Shape(*positions.shape[:2], np.zeros((0, 3), np.int64))
-    return lossless.decode([Packet(data)], shape).positions
+    return lossless.CODEC.decode([Packet(data)], shape).positions
 
 
 def predicted_size(positions, effort="normal"):

@@ -84,7 +84,7 @@ def made_up(seed):
     ).encode()
 
 
-_CODECS = {path.stem: _codecs_of(path) - {"adaptive"} for path in golden_files()}
+_CODECS = {path.stem: _codecs_of(path) - {"adaptive", "lossless"} for path in golden_files()}
 OTHER_CODECS = {name: codecs for name, codecs in _CODECS.items() if codecs}
 _RECIPES = {
     **{path.stem: path.read_bytes for path in golden_files()},

@@ -68,7 +68,7 @@ def test_the_encoder_and_both_decoders_agree_with_any_tools(seed, monkeypatch):
     compiled = adaptive.prepare(clip, NoOptions(), "normal")(step)
     assert_same_integers(compiled.packets[0].data, clip.shape)
     assert np.array_equal(
-        compiled.positions, adaptive.decode(compiled.packets, clip.shape, 1).positions
+        compiled.positions, adaptive.CODEC.decode(compiled.packets, clip.shape).positions
     )
 
 

@@ -204,11 +204,11 @@ def test_the_memory_limit_is_an_error(flag, tmp_path):
     assert "memory limit of 20000" in found.messages[0]
 
 
-def test_positions_can_be_read_where_a_channel_has_another_codec(tmp_path):
+def test_lossless_colours_are_read_exactly_or_skipped(tmp_path):
     cloth = scenes.flag(5, 3)
     glowing = 5000 * np.abs(np.dstack([cloth.positions, cloth.positions[..., :1]]))
     data = meshreel.encode(meshreel.Animation(cloth.positions, cloth.faces, colours=glowing))
-    assert "the codec 'lossless'" in dump(data, tmp_path).messages[0]
+    assert dump(data, tmp_path)["0/2/colours"] == [glowing[2].astype("<f4").tobytes()]
     found = dump(data, tmp_path, options=1)
     assert (found.status, found.frames(), found["0/2/colours"]) == (OK, [0, 1, 2], [b""])
 
@@ -217,3 +217,13 @@ def test_the_mesh_id_changes_only_with_the_mesh(tmp_path):
     found = dump(sample("tearing"), tmp_path)
     ids = [found[f"0/{index}/mesh_id"][0] for index in range(12)]
     assert [len(set(ids[:6])), len(set(ids[6:])), len(set(ids))] == [1, 1, 2]
+
+
+@pytest.mark.parametrize("effort", ["fast", "best"])
+def test_a_lossless_file_gives_every_bit_of_the_original(effort, tmp_path):
+    positions = scenes.split_seams(scenes.torus(14, 9, 21)).positions.copy()
+    positions[3, :3] = [[-0.0, 1e-45, -1e-39], [0.0, 3.4e38, -3.4e38], [1e-30, 0.0, -0.0]]
+    data = meshreel.encode(meshreel.Animation(positions), "lossless", effort=effort)
+    found = dump(data, tmp_path)
+    for index, pose in enumerate(positions):
+        assert found[f"0/{index}/positions"] == [pose.tobytes()]

@@ -1,4 +1,4 @@
-/* What the decoder of every version of the `adaptive` stream returns: poses on demand. */
+/* What the decoder of every codec's stream returns: poses on demand. */
 
 #ifndef MR_ADAPTIVE_MOTION_H
 #define MR_ADAPTIVE_MOTION_H
@@ -37,6 +37,13 @@ typedef struct mr_motion {
     mr_status (*write)(const struct mr_motion *motion, mr_pool *pool,
                        const mr_pose_request *request);
 } mr_motion;
+
+static inline mr_status mr_unknown_version(mr_arena *arena, const char *codec, uint64_t version) {
+    return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
+                   "the file uses the codec '%s' in version %llu, which this MeshReel does not "
+                   "know; update it",
+                   codec, (unsigned long long)version);
+}
 
 /* Decodes a packet into the arena, and keeps no pointer to the packet or the shape. The shape
  * must have a pose and a vertex, and be within the limits. */

@@ -11,10 +11,7 @@ mr_status mr_adaptive_decode(mr_arena *arena, mr_pool *pool, uint64_t version, m
     if (version == 1)
         return mr_decode_trajectories(arena, pool, packet, shape, motion);
     if (version != 2)
-        return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
-                       "the file uses the codec 'adaptive' in version %llu, which this MeshReel "
-                       "does not know; update it",
-                       (unsigned long long)version);
+        return mr_unknown_version(arena, "adaptive", version);
     mr_bytes mode;
     MR_TRY(mr_read_raw(arena, &packet, 1, &mode));
     if (mode.data[0] == MODE_REFINED)

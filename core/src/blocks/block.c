@@ -2,9 +2,11 @@
 
 #include <float.h>
 #include <math.h>
+#include <string.h>
 
 #include "base/limits.h"
 #include "blocks/fixes.h"
+#include "lossless/decoder.h"
 
 #define NOWHERE UINT32_MAX
 
@@ -22,11 +24,24 @@ typedef struct {
     mr_block *block;
 } opening;
 
+mr_status mr_find_codec(mr_arena *arena, mr_bytes name, uint32_t *codec) {
+    static const char *const names[] = {[MR_ADAPTIVE] = "adaptive", [MR_LOSSLESS] = "lossless"};
+    for (*codec = 0; *codec < sizeof names / sizeof *names; ++*codec)
+        if (name.size == strlen(names[*codec]) && memcmp(name.data, names[*codec], name.size) == 0)
+            return MESHREEL_OK;
+    return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
+                   "it uses the codec '%.*s', and this reader knows only 'adaptive' and 'lossless'",
+                   (int)(name.size < 64 ? name.size : 64), (const char *)name.data);
+}
+
 static mr_status open_part(void *argument, size_t turn) {
     const opening *work = argument;
     const mr_stored_block *stored = work->stored;
     if (turn == 1)
         return mr_read_fixes(work->arena, stored->fixes, work->shape, &work->block->fixes);
+    if (stored->codec == MR_LOSSLESS)
+        return mr_lossless_decode(work->arena, stored->version, stored->packet, work->shape,
+                                  &work->block->motion);
     return mr_adaptive_decode(work->arena, work->pool, stored->version, stored->packet, work->shape,
                               &work->block->motion);
 }

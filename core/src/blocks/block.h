@@ -1,4 +1,4 @@
-/* A block of the `adaptive` codec, with its placement and fixes: "Decoding a block" in
+/* A block of `adaptive` or `lossless`, with its placement and fixes: "Decoding a block" in
  * docs/format.md. It stays as compact as its stream allows, and gives any poses on demand. */
 
 #ifndef MR_BLOCKS_BLOCK_H
@@ -6,7 +6,10 @@
 
 #include "adaptive/motion.h"
 
+enum { MR_ADAPTIVE, MR_LOSSLESS };
+
 typedef struct {
+    uint32_t codec;
     uint64_t version;
     mr_bytes packet, fixes;
     float centre[3];
@@ -27,6 +30,9 @@ typedef struct {
 } mr_destination;
 
 typedef struct mr_block mr_block;
+
+/* Refuses a codec that the core cannot read, by its name. */
+mr_status mr_find_codec(mr_arena *arena, mr_bytes name, uint32_t *codec);
 
 /* Decodes a block into the arena, and keeps no pointer to what it is given. All damage shows here,
  * a position that is not finite included. */

@@ -3,13 +3,9 @@
 #include <string.h>
 
 mr_status mr_read_codec(mr_arena *arena, mr_bytes *in, mr_stored_block *stored) {
-    static const char known[] = "adaptive";
     mr_bytes name;
     MR_TRY(mr_read_blob(arena, in, &name));
-    if (name.size != sizeof known - 1 || memcmp(name.data, known, name.size) != 0)
-        return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
-                       "it uses the codec '%.*s', and this reader knows only '%s'",
-                       (int)(name.size < 64 ? name.size : 64), (const char *)name.data, known);
+    MR_TRY(mr_find_codec(arena, name, &stored->codec));
     return mr_read_count(arena, in, MR_ANY_COUNT, &stored->version);
 }
 

@@ -35,7 +35,7 @@ static mr_status read_block(packets *all, mr_bytes *in, const mr_track_header *h
     MR_TRY(mr_read_codec(all->arena, in, &block->stored));
     MR_TRY(mr_read_placement(all->arena, in, &block->stored));
     MR_TRY(mr_read_count(all->arena, in, MR_ANY_COUNT, &count));
-    MR_REQUIRE(all->arena, count == 1, "an adaptive block is not one packet");
+    MR_REQUIRE(all->arena, count == 1, "a block is not one packet");
     for (size_t i = 0; i < PACKET_LEVELS; i++)
         MR_TRY(mr_read_count(all->arena, in, MR_ANY_COUNT, &level));
     MR_TRY(take_packet(all, in, &block->stored.packet));
