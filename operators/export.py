@@ -71,7 +71,7 @@ class ShotProperties:
 _Encoding: Any = declaring({"codec": encoding.codec_property()} | encoding.shared_properties())
 
 
-class ExportReel(Job, ShotProperties, _Encoding, bpy.types.Operator):
+class ExportReel(Job, ShotProperties, _Encoding, bpy.types.Operator):  # type: ignore[misc]
     """Save animated meshes, particles and hair in a small file, within an error limit"""
 
     bl_idname = "export_scene.meshreel"

@@ -47,7 +47,7 @@ _MODES = (
 _Levels: Any = level_properties()
 
 
-class ImportReel(Job, _Levels, bpy.types.Operator):
+class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
     """Load animated meshes from a MeshReel file"""
 
     bl_idname = "import_scene.meshreel"

@@ -33,7 +33,7 @@ def _encoding_properties() -> dict[str, Any]:
 _Encoding: Any = declaring(_encoding_properties())
 
 
-class ExportWebPage(Job, ShotProperties, _Encoding, bpy.types.Operator):
+class ExportWebPage(Job, ShotProperties, _Encoding, bpy.types.Operator):  # type: ignore[misc]
     """Save one HTML file that plays the animation in a web browser, with nothing to install"""
 
     bl_idname = "export_scene.meshreel_web_page"

@@ -15,6 +15,7 @@ from ...geometry.arrays import Array
 from ...geometry.mesh import Attribute
 from ...geometry.track import Frame
 from ..meshes import reading
+from ..meshes.attributes import values_of
 from . import particles
 from .materials import Materials
 from .pieces import Piece, is_scripted
@@ -218,8 +219,8 @@ class Gatherer:
         points = geometry.instances_pointcloud()
         if not points or not len(points.points):
             return
-        choices = reading.values_of(points.attributes[".reference_index"])[:, 0]
-        columns = reading.values_of(points.attributes["instance_transform"])
+        choices = values_of(points.attributes[".reference_index"])[:, 0]
+        columns = values_of(points.attributes["instance_transform"])
         matrices = columns.reshape(-1, 4, 4).transpose(0, 2, 1).astype(np.float64)
         unread = self.pieces["own"].reader.unread
         attributes = list(reading.read_attributes(points, "instances", unread))

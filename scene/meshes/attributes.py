@@ -103,7 +103,7 @@ def _memory_of(items: Any, field: str, to_write: bool) -> Array | None:
     if items[count - 1].as_pointer() - address != (count - 1) * size:
         return None
     memory = (ctypes.c_char * (count * size)).from_address(address)
-    return np.frombuffer(memory, dtype).reshape(count, components)
+    return np.frombuffer(memoryview(memory), dtype).reshape(count, components)
 
 
 def store_attribute(attribute: Any, values: Array) -> None:
