@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 
+from . import corrective_keys, render_guard
 from .comparison import copies, heat_map
 from .importing import mesh_cache
 from .paths import full_path, stored_path
@@ -16,6 +17,8 @@ _moved: list[tuple[Any, str, Any]] = []
 
 
 def _frame_changes(scene: bpy.types.Scene, *_: Any) -> None:
+    if window.is_main_thread() and not window.is_playing():  # a script may have added keys
+        corrective_keys.follow()
     playing.change_frame(scene)
     watching.keep_watch()
     heat_map.show_frame(scene)
@@ -29,8 +32,17 @@ def _frame_changed(scene: bpy.types.Scene, depsgraph: Any) -> None:
 def _edited(scene: bpy.types.Scene, depsgraph: Any) -> None:
     """A stream may have been linked, appended, copied, switched on or given other keys."""
     if depsgraph.id_type_updated("OBJECT") or depsgraph.id_type_updated("SCENE"):
+        corrective_keys.follow()
         playing.show_frame(scene, not (window.is_open() and playing.is_loading()), depsgraph)
         watching.keep_watch()
+
+
+def _before_rendering(scene: bpy.types.Scene, *_: Any) -> None:
+    render_guard.check_frame(scene)
+
+
+def _after_rendering(*_: Any) -> None:
+    render_guard.end_render()
 
 
 def _undone(scene: bpy.types.Scene, *_: Any) -> None:
@@ -54,7 +66,6 @@ def _loaded(*_: Any) -> None:
         has_pose = not any(data.library for data in stream.all_streams())
         playing.show_frame(bpy.context.scene, wait=not (has_pose and window.is_open()))
         watching.keep_watch()
-    playing.free_unused()
 
 
 def _before_saving(destination: str, *_: Any) -> None:
@@ -104,6 +115,9 @@ def _handlers() -> list[tuple[list[Any], Any]]:
         (events.frame_change_pre, _frame_changes),
         (events.frame_change_post, _frame_changed),
         (events.depsgraph_update_post, _edited),
+        (events.render_pre, _before_rendering),
+        (events.render_cancel, _after_rendering),
+        (events.render_complete, _after_rendering),
         (events.undo_post, _undone),
         (events.redo_post, _undone),
         (events.load_pre, _before_loading),
@@ -129,4 +143,3 @@ def unregister() -> None:
     heat_map.sync_viewports(None)
     watching.stop()
     playing.forget()
-    playing.free_unused()

@@ -61,7 +61,7 @@ _Encoding: Any = declaring(
 )
 
 
-class MeshReelComparison(_Encoding, bpy.types.PropertyGroup):
+class MeshReelComparison(_Encoding, bpy.types.PropertyGroup):  # type: ignore[misc]
     """The Compare panel's settings, with `use_<codec>` for each codec, and its results."""
 
     results: CollectionProperty(type=MeshReelResult)
@@ -105,6 +105,12 @@ class MeshReelComparison(_Encoding, bpy.types.PropertyGroup):
 
 class MeshReelScene(bpy.types.PropertyGroup):
     comparison: PointerProperty(type=MeshReelComparison)
+    render_without_caches: BoolProperty(
+        name="Render Without Caches",
+        description="Go on rendering when a MeshReel file or cache is missing or damaged, or has "
+        "lost an object. Those objects then keep whatever shape they have",
+        options=set(),
+    )
     last_export: StringProperty(options={"HIDDEN"})  # JSON: its objects and operator properties
     last_result: StringProperty(options={"HIDDEN"})
 

@@ -32,7 +32,7 @@ class MeshReelPreferences(bpy.types.AddonPreferences):
         layout.prop(self, "memory_budget")
         row = layout.split(factor=0.4)
         row.label()
-        row.label(text=f"{size_text(decoding.player.nbytes)} in use", translate=False)
+        row.label(text=f"{size_text(decoding.memory_used())} in use", translate=False)
         draw_core_failure(layout, context)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import bpy
 
-from ..operators import compare, export, import_, streams
+from ..operators import compare, export, files, import_, streams
 from ..operators.job import Running
 from ..scene import handlers, properties
 from ..scene.playback.settings import MeshReelMotion
@@ -25,6 +25,7 @@ _CLASSES: tuple[Any, ...] = (
     *sidebar.CLASSES,
     preferences.MeshReelPreferences,
     *streams.CLASSES,
+    *files.CLASSES,
     MeshReelMotion,
 )
 # Operators know nothing of layout, so they get their `draw` here.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..operators.streams import CopyTiming, SelectStreams, active_stream
-from ..scene.playback import libraries, playing, stream
+from ..scene.playback import libraries, packing, playing, stream
 from .layout import paragraph, section, split
 from .preferences import draw_core_failure
 
@@ -76,7 +76,8 @@ def _draw_path(layout: Any, settings: Any) -> None:
     row = layout.row(align=True)
     row.use_property_split = False
     # An icon, because a line that comes and goes would move the controls under the pointer.
-    row.label(icon="TIME" if settings.id_data in playing.loading() else "FILE_CACHE")
+    icon = "PACKAGE" if packing.packed_of(settings.id_data) else "FILE_CACHE"
+    row.label(icon="TIME" if settings.id_data in playing.loading() else icon)
     row.prop(settings, "filepath", text="")
 
 
@@ -88,7 +89,10 @@ def _draw_timing(layout: Any, settings: Any) -> None:
     else:
         column.prop(settings, "frame_start")
         column.prop(settings, "speed")
-    layout.prop(settings, "repeat")
+    column = layout.column(align=True)
+    column.prop(settings, "repeat")
+    if settings.repeat == "LOOP":
+        column.prop(settings, "loop_blend")
     column = layout.column(align=True)
     column.prop(settings, "use_reverse")
     column.prop(settings, "use_time")

@@ -11,12 +11,12 @@ import bpy
 import numpy as np
 
 from ..._errors import MeshReelError
+from ...core.playing import locate
 from ...formats.spool import open_frames
 from ...geometry.arrays import Array
 from ...geometry.track import Frame
 from ...jobs.display import COMPONENTS, DISTANCE, OFFSET, POSITION
 from ...jobs.stand_ins import read_stand_in
-from ...reel.playback.samples import interpolate
 from ..meshes import frames
 from ..meshes.attributes import set_positions
 from ..playback.posing import set_colours
@@ -108,7 +108,9 @@ def _values(result: Any, numbers: Array, scene: Any) -> Array | None:
         return None
     shape = len(numbers), result.vertices, COMPONENTS
     with contextlib.closing(open_frames(display, shape)) as poses:
-        return interpolate(poses, numbers, time)
+        place = locate(time, numbers)
+        near = poses[place.indices.start : place.indices.stop]
+        return near[0] + np.float32(place.share) * (near[-1] - near[0])
 
 
 def colours_of(shares: Array) -> Array:

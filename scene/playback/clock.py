@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.playing import Clock
 from ...geometry.arrays import Array
-from ...reel.playback.player import STEPS
-from ...reel.playback.timing import Extent, fold
 from ..keyframes import curves_of
 from . import libraries
 
 TIME_PATH = "meshreel.time"
-_SWITCHES = "repeat", "use_reverse", "use_time"
+# Steps of playback from now, at which a stream reads ahead. The step before is for motion blur.
+_STEPS = np.array([0, 1, -1, *range(2, 12), *np.geomspace(12, 1024, 16).round()])
+_SWITCHES = "repeat", "loop_blend", "use_reverse", "use_time"
 _LONGEST_STEP = 10  # frames; a larger move of the playhead is a jump, not a way of playing
 _INSTANT = 0.05  # frames, over which the speed of a keyed time is measured
 
@@ -22,7 +23,7 @@ _INSTANT = 0.05  # frames, over which the speed of a keyed time is measured
 class Times(NamedTuple):
     """Times of the animation, which under Time Stretching are not the scene's frames."""
 
-    steps: Array  # now, and at each of the player's other `STEPS`
+    steps: Array  # now, and at each of the other `_STEPS`
     whole: float  # on the nearest whole frame, around which motion blur takes its samples
     per_frame: float
 
@@ -45,7 +46,7 @@ class Playhead:
 
     def times(self, scene: Any) -> Times:
         frame, (start, end) = scene.frame_float, _range_of(scene)
-        frames = scene.frame_current + self._step * STEPS
+        frames = scene.frame_current + self._step * _STEPS
         if start <= scene.frame_current <= end:
             frames = start + (frames - start) % (end - start + 1)
         frames[0] = frame
@@ -60,8 +61,8 @@ def time_curve(data: Any) -> Any:
     )
 
 
-def file_frames(data: Any, extent: Extent, now: Times, known: float | None) -> tuple[Array, float]:
-    """The file's frame at each of the steps, and how many of them pass in a frame of the scene.
+def moments(data: Any, clock: Clock, now: Times, known: float | None) -> tuple[Any, float]:
+    """What the track's `clock` reads at each step, and how many frames pass in one of the scene.
 
     `known` is the stream's Time where its F-curve does not tell: it is driven, or set by hand.
     """
@@ -79,8 +80,10 @@ def file_frames(data: Any, extent: Extent, now: Times, known: float | None) -> t
     if known is not None:
         frames += known - frames[0]
     anchors = np.append(frames[-1], frames[1:-1])
-    frames, directions = fold(frames[:-1], extent, settings.repeat, settings.use_reverse, anchors)
-    return frames, rate * now.per_frame * float(directions[0])
+    found = clock._replace(
+        repeat=settings.repeat, reverse=settings.use_reverse, loop_blend=settings.loop_blend
+    ).read(frames[:-1], anchors)
+    return found, rate * now.per_frame * float(found.direction[0])
 
 
 def is_driven(data: Any) -> bool:

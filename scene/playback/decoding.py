@@ -1,28 +1,76 @@
-"""The one player that all streams share, and what an import needs from it."""
+"""The files that streams play. Each is opened once, and closes when nothing needs it any more."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 import bpy
-import numpy as np
 
+from ..._errors import MeshReelError
+from ...core.playing import Place
+from ...formats.text import listed, plain
 from ...geometry.changing import AnyRecording
 from ...jobs.steps import Status, Steps
-from ...reel.playback.clip import Choice, Version
-from ...reel.playback.files import Source, stamp_of
-from ...reel.playback.player import STEPS, Cue, Player
-from ...reel.playback.timing import Place
-from ...reel.reader import Reel
-from . import posing
+from ...reel.playback import open_track
+from ...reel.playback.files import ReopenedFile, Source, Stamp, stamp_of
+from ...reel.playback.open_track import OpenTrack, Playback
+from ...reel.reader import Reel, StoredTrack
+from . import packing
 
 ADD_ON = __name__.rsplit(".", 3)[0]
 DEFAULT_BUDGET = 1.0  # gigabytes
 PATIENCE = 0.04  # seconds that the user may wait, so that a quick decode shows no note
 
-player = Player(int(DEFAULT_BUDGET * 1e9), posing.prepare)
+_reels: WeakValueDictionary[Hashable, Reel] = WeakValueDictionary()
+
+
+class OpenFile:
+    """A file as it is now, on disk or `packed`. If it cannot be read, its methods say why."""
+
+    def __init__(self, source: Source, packed: Any) -> None:
+        self._source, self._is_packed = source, bool(packed)
+        self._stamp, self._failure = self._stamp_now(), ""
+        self._tracks: dict[Hashable, OpenTrack] = {}
+        self._named: dict[str, list[StoredTrack]] = {}
+        try:
+            self._reel = _packed_reel(source, packed) if packed else reel_of(source)
+        except MeshReelError as error:
+            self._failure = str(error)
+            return
+        for stored in self._reel.tracks:
+            self._named.setdefault(_spelling(stored.header.name), []).append(stored)
+
+    @property
+    def names(self) -> list[str]:
+        return [plain(first.header.name) for first, *_ in self._named.values()]
+
+    def has_changed(self) -> bool:
+        return self._stamp_now() != self._stamp
+
+    def find(self, name: str, place: int) -> StoredTrack:
+        """The track of this name. Its `place` in the file only tells apart several of one name."""
+        if self._failure:
+            raise MeshReelError(self._failure)
+        found = self._named.get(_spelling(name), [])
+        if len(found) > 1:
+            found = [one for one in self._reel.tracks[place : place + 1] if one in found]
+        if not found:
+            others = listed([repr(one) for one in self.names], most=4)
+            raise MeshReelError(f"{self._reel.name} has no track {name!r}; it has {others}")
+        return found[0]
+
+    def open(self, stored: StoredTrack, bake_shear: bool) -> OpenTrack:
+        if (key := (stored, bake_shear)) not in self._tracks:
+            self._tracks[key] = OpenTrack(self._reel, stored, self._source.levels, bake_shear)
+        return self._tracks[key]
+
+    def _stamp_now(self) -> Stamp | None:
+        try:
+            return None if self._is_packed else stamp_of(self._source.path)
+        except MeshReelError:
+            return None
 
 
 def budget() -> int:
@@ -32,37 +80,50 @@ def budget() -> int:
     return int((own.memory_budget if own else DEFAULT_BUDGET) * 1e9)
 
 
+def share_budget() -> None:
+    """Let each open file keep an equal part of the budget."""
+    for reel in (reels := list(_reels.values())):
+        open_track.limit_memory(reel, budget() // len(reels))
+
+
+def memory_used() -> int:
+    return sum(map(open_track.memory_used, _reels.values()))
+
+
 def reel_of(source: Source) -> Reel:
-    """The file as the streams will read it, so that it is parsed once. It needs no closing."""
-    return player.reel(Version(source, stamp_of(source.path)))
+    """The file as the streams will read it, so that it is decoded once. It needs no closing."""
+    stamp = stamp_of(source.path)
+    if not (reel := _reels.get(key := (source.path, source.partial, stamp))):
+        file: Any = ReopenedFile(source.path, stamp)
+        reel = _reels[key] = Reel(file, source.partial)
+    return reel
 
 
 def recording_of(source: Source, index: int) -> AnyRecording:
     """A track whose decoded segments are shared with the streams."""
-    clip = player.clip(Choice(Version(source, stamp_of(source.path)), index))
-    assert clip is not None
-    return clip.recording
+    return _open_track(source, index).recording
 
 
 def preload(source: Source, indices: Sequence[int]) -> Steps[None]:
     """Decode the first frame of some tracks, while Blender stays responsive."""
-    version = Version(source, stamp_of(source.path))
-    player.budget = budget()
-    try:
-        for done, index in enumerate(indices):
-            for _ in _preload(Choice(version, index)):
-                yield Status("Decoding", done / len(indices), waiting=True)
-    finally:
-        player.read_ahead((), owner=preload, cancel=False)
+    share_budget()
+    for done, index in enumerate(indices):
+        playback = Playback(_open_track(source, index))
+        while not playback.pose([Place(0, 0.0)], 0.0, None if bpy.app.background else PATIENCE):
+            yield Status("Decoding", done / len(indices), waiting=True)
 
 
-def _preload(choice: Choice) -> Iterator[None]:
-    def deadline() -> float | None:
-        return None if bpy.app.background else time.monotonic() + PATIENCE
+def _open_track(source: Source, index: int) -> OpenTrack:
+    reel = reel_of(source)
+    return OpenTrack(reel, reel.tracks[index], source.levels, bake_shear=False)
 
-    player.read_ahead([Cue(choice)], owner=preload)
-    while not (clip := player.clip(choice, deadline())):
-        yield
-    player.read_ahead([Cue(choice, np.full(len(STEPS), clip.extent.first))], owner=preload)
-    while not player.sample(clip, Place(0, 0.0), deadline()):
-        yield
+
+def _packed_reel(source: Source, packed: Any) -> Reel:
+    if not (reel := _reels.get(key := (packing.checksum_of(packed), source.partial))):
+        reel = _reels[key] = Reel(packing.bytes_of(packed), source.partial)
+    return reel
+
+
+def _spelling(name: str) -> str:
+    """The same for a track's name and for each way in which a release has escaped it."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)

@@ -5,24 +5,17 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
-import numpy as np
 
 from ..._errors import MeshReelError
 from ...formats.text import plain
-from ...geometry.arrays import Array
-from ...reel.playback.clip import Choice, Clip, Version
-from ...reel.playback.files import Source, stamp_of
-from ...reel.playback.player import Cue
-from ...reel.playback.samples import at_speed
-from ...reel.playback.timing import locate
-from ..exporting.sampling import scene_rate
-from . import clock, libraries, posing, renewal, retiming, stream, window
-from .decoding import PATIENCE, budget, player
+from . import clock, decoding, libraries, packing, retiming, stream, window
+from .decoding import PATIENCE, OpenFile
+from .player import Player
 
 # Seconds. A track whose topology changes is decoded frame by frame, and would fall behind for
 # good if playback did not slow down for it.
@@ -33,30 +26,13 @@ _PHYSICS = {"CLOTH", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
 
 
 @dataclass(eq=False)
-class _Stream:
-    """One stream, while the scene's frame is being shown."""
-
-    data: Any
-    objects: list[Any]
-    is_on: bool
-    choice: Choice | None = None
-    clip: Clip | None = None
-    frames: Array | None = None  # of the file, at each of the player's `STEPS`
-    rate: float = 0.0  # the file's frames for each of the scene's
-
-
-@dataclass(eq=False)
 class _Session:
     """What is known of the open .blend's streams, each by its data's `session_uid`."""
 
-    problems: dict[int, str] = field(default_factory=dict)
-    loading: set[int] = field(default_factory=set)
-    shown: dict[int, Hashable] = field(default_factory=dict)
-    resting: set[int] = field(default_factory=set)  # rigid, and moved by Blender's own keys
-    keyed_from: dict[int, Choice] = field(default_factory=dict)  # their keys suit this version
+    players: dict[int, Player] = field(default_factory=dict)
+    files: dict[Hashable, OpenFile] = field(default_factory=dict)
     times: dict[int, float] = field(default_factory=dict)  # the last value of each driven Time
     set_by_hand: set[int] = field(default_factory=set)  # a keyed Time, until the frame changes
-    versions: dict[Source, Version | str] = field(default_factory=dict)  # or why there is none
     playhead: clock.Playhead = field(default_factory=clock.Playhead)
     scene: int = 0
     for_render: bool = False  # which switch of the modifier counted last
@@ -99,26 +75,50 @@ def catch_up() -> None:
     _show(next(scenes, bpy.context.scene), time.monotonic() - PATIENCE, None, is_new_frame=False)
 
 
+def unfit_to_render(scene: Any) -> dict[Any, str]:
+    """The objects that a render would show wrongly, on this frame or by damage on any, and why."""
+    _session.for_render = True
+    _wake_all()
+    show_frame(scene)
+    found = {}
+    for player in _session.players.values():
+        if player.opened and not player.problem:
+            with _reporting(player):
+                player.opened.check()
+        for obj in player.objects:
+            problem = player.problem or player.lost.get(obj.session_uid)
+            if problem and stream.is_switched_on(obj, for_render=True):
+                found[obj] = problem
+    return found
+
+
 def problem_of(data: Any) -> str:
-    """Why a stream did not play when it was last asked to, or nothing."""
-    return _session.problems.get(data.session_uid, "")
+    """Why a stream, or one of its objects, did not play when it was last asked to, or nothing."""
+    player = _session.players.get(data.session_uid)
+    return _problem_of(player) if player else ""
 
 
 def problems() -> list[str]:
-    return list(dict.fromkeys(_session.problems.values()))
+    return list(dict.fromkeys(filter(None, map(_problem_of, _session.players.values()))))
+
+
+def track_names(data: Any) -> list[str]:
+    """Those in a stream's file."""
+    player = _session.players.get(data.session_uid)
+    return player.file.names if player and player.file else []
 
 
 def loading() -> list[Any]:
     """The streams that still show an earlier frame."""
-    waiting = _session.loading
-    return [data for data in stream.all_streams() if data.session_uid in waiting] if waiting else []
+    late = _late()
+    return [data for data in stream.all_streams() if data.session_uid in late] if late else []
 
 
 def sharing_a_lost_file(data: Any) -> list[Any]:
     """The other streams that could not find the same file as this one."""
     problem = problem_of(data)
     alike = (one for one in stream.all_streams() if one != data and problem_of(one) == problem)
-    return [one for one in alike if not libraries.file_of(one).exists()] if problem else []
+    return [one for one in alike if packing.whereabouts(one) == "MISSING"] if problem else []
 
 
 def hold_time(data: Any) -> None:
@@ -127,125 +127,112 @@ def hold_time(data: Any) -> None:
 
 
 def is_loading() -> bool:
-    return bool(_session.loading)
+    return bool(_late())
 
 
 def has_files() -> bool:
-    return bool(_session.versions)
+    return bool(_session.files)
 
 
 def has_changed_files() -> bool:
-    return any(_version_of(source) != known for source, known in _session.versions.items())
+    return any(file.has_changed() for file in _session.files.values())
 
 
 def invalidate(data: Any = None) -> None:
     """Forget what a stream shows, or what all show, since something else has changed that."""
-    if data is None:
-        _session.shown.clear()
-        _session.resting.clear()
-        _session.keyed_from.clear()
-    else:
-        _session.resting.discard(data.session_uid)
+    for uid in _session.players if data is None else {data.session_uid} & _session.players.keys():
+        _session.players[uid].invalidate()
 
 
 def forget() -> None:
-    """End all work and all knowledge of the open .blend. What is decoded stays."""
+    """End all work and all knowledge of the open .blend."""
     global _session
-    player.stop()
     _session = _Session()
 
 
-def free_unused() -> None:
-    player.keep_only(list(_session.versions.values()))
+def _wake_all() -> None:
+    for player in _session.players.values():
+        player.is_resting = False
+
+
+def _problem_of(player: Player) -> str:
+    return player.problem or next(iter(player.lost.values()), "")
+
+
+def _late() -> set[int]:
+    return {uid for uid, player in _session.players.items() if player.is_loading}
 
 
 def _show(scene: Any, since: float | None, depsgraph: Any, is_new_frame: bool) -> None:
     """`since` is when the user began to wait, or None for a caller who needs the exact frame."""
     if stream.is_paused() or window.is_beside_render():
         return
-    known, before = set(_session.problems.values()), (set(_session.loading), problems())
-    _session.scene = scene.session_uid
+    late, known = _late(), problems()
+    _session.scene, _session.was_impatient = scene.session_uid, since is not None
     if depsgraph:
         _session.for_render = depsgraph.mode == "RENDER"
     for _ in range(_ATTEMPTS):
         _attempt(scene, since, depsgraph, is_new_frame)
-        if not (_session.problems and has_changed_files()):
+        if not ((found := problems()) and has_changed_files()):
             break
-    for message in set(_session.problems.values()) - known:  # a render has no panel to show it in
+    for message in set(found) - set(known):  # a script has no panel to show it in
         print(f"MeshReel: {message}", file=sys.stderr)
-    if window.is_open() and before != (_session.loading, problems()):
+    if window.is_open() and (late, known) != (_late(), found):
         window.redraw()
 
 
 def _attempt(scene: Any, since: float | None, depsgraph: Any, is_new_frame: bool) -> None:
-    _check_files()
-    streams = _gather(scene)
-    _session.problems.clear()
-    _session.loading.clear()
-    if not (streams or _session.resting):
-        _session.versions.clear()
-    if not streams and not player.is_busy:
-        return
-    is_playing = since is not None and window.is_playing()
-    _session.was_impatient = since is not None
+    if has_changed_files():
+        _session.files = {key: one for key, one in _session.files.items() if not one.has_changed()}
+        _wake_all()
+    players, times, posed = _gather(scene), _session.playhead.times(scene), []
+    for player, is_on in players.items():
+        player.problem, player.is_loading = "", False
+        with _reporting(player):
+            player.open(_file_of(player.data))
+        player.find_moments(times, _known_time(player.data, depsgraph))
+        if player.read_ahead(is_on):
+            posed.append(player)
+    in_use = {player.file for player in _session.players.values()}
+    _session.files = {key: one for key, one in _session.files.items() if one in in_use}
+    decoding.share_budget()
 
-    def deadline(clip: Clip | None) -> float | None:
-        may_slow_down = is_playing and is_new_frame and clip and clip.is_changing
-        return since and since + (_PATIENCE_WITH_CHANGING if may_slow_down else PATIENCE)
-
-    times = _session.playhead.times(scene)
-    for one in streams:
-        with _reporting(one):
-            _open(one, deadline(None))
-        with _reporting(one):
-            _find_frames(one, times, depsgraph)
-    player.budget = budget()
-    # Playback that outruns the decoder must not abandon each decode, or it would finish none.
-    player.read_ahead([cue for one in streams if (cue := _cue_of(one))], cancel=not is_playing)
-    for one in streams:
-        if _is_posed(one):
-            with _reporting(one):
-                _pose(one, scene, deadline(one.clip))
-    _move_objects(streams)
+    is_playing = since is not None and is_new_frame and window.is_playing()
+    for player in posed:
+        may_slow_down = is_playing and player.opened and player.opened.is_changing
+        deadline = since and since + (_PATIENCE_WITH_CHANGING if may_slow_down else PATIENCE)
+        with _reporting(player):
+            player.pose(scene, deadline, is_playing)
+    with stream.paused():
+        retiming.move_objects([player.moved() for player in players if player.opened])
 
 
-def _check_files() -> None:
-    for source, known in list(_session.versions.items()):
-        if (version := _version_of(source)) != known:
-            _session.versions[source] = version
-            _session.resting.clear()
-            if isinstance(known, Version):
-                player.drop(known)
-
-
-def _version_of(source: Source) -> Version | str:
-    try:
-        return Version(source, stamp_of(source.path))
-    except MeshReelError as error:
-        return str(error)
-
-
-def _gather(scene: Any) -> list[_Stream]:
-    """The streams that need attention, with their objects."""
-    found = stream.all_streams(_session.resting)
+def _gather(scene: Any) -> dict[Player, bool]:
+    """The streams that need attention, and whether each is switched on."""
+    known = _session.players
+    resting = {uid for uid, player in known.items() if player.is_resting}
+    found = stream.all_streams(resting)
     if any(clock.is_retimed(data.meshreel) for data in found):  # it may share their action
-        found = stream.all_streams()
+        found, resting = stream.all_streams(), set()
     users: dict[Any, list[Any]] = {data: [] for data in found}
     for obj in bpy.data.objects if users else ():
         if obj.data in users:
             users[obj.data].append(obj)
-    streams, _session.needs_depsgraph = [], False
+    _session.players, _session.needs_depsgraph = {uid: known[uid] for uid in resting}, False
+    players = {}
     for data, objects in users.items():
         if not objects:
             continue
-        if data.session_uid not in _session.shown:
+        player = _session.players[data.session_uid] = known.get(data.session_uid) or Player()
+        if not player.file:
             _adopt(data, scene)
+        player.data, player.objects = data, objects
         switches = [
             any(stream.is_switched_on(one, way) for one in objects) for way in (False, True)
         ]
         _session.needs_depsgraph |= switches[0] != switches[1] or clock.is_driven(data)
-        streams.append(_Stream(data, objects, switches[_session.for_render]))
-    return streams
+        players[player] = switches[_session.for_render]
+    return players
 
 
 def _adopt(data: Any, scene: Any) -> None:
@@ -253,96 +240,26 @@ def _adopt(data: Any, scene: Any) -> None:
     is_foreign = not (libraries.is_local(data) and libraries.is_at_home(data.meshreel))
     if is_foreign and not scene.render.use_lock_interface and window.is_open():
         scene.render.use_lock_interface = True
-    _session.shown[data.session_uid] = None
 
 
-def _open(one: _Stream, deadline: float | None) -> None:
-    data, settings = one.data, one.data.meshreel
+def _file_of(data: Any) -> OpenFile:
     stream.rebase(data)
-    source = stream.source_of(data)
-    if source not in _session.versions:
-        _session.versions[source] = _version_of(source)
-    if isinstance(version := _session.versions[source], str):
-        raise MeshReelError(version)
-    one.choice = Choice(version, settings.track_index, settings.track, settings.bake_shear)
-    one.clip = player.clip(one.choice, deadline)
-    if not one.clip:
-        _session.loading.add(data.session_uid)
-        return
-    with stream.paused():
-        if settings.first_frame != np.float32(one.clip.extent.first):
-            settings.first_frame = one.clip.extent.first
-        if not settings.is_property_set("key_scale"):
-            retiming.find_key_timing(settings, one.objects, one.clip.track.frame_numbers)
-        if _session.keyed_from.get(data.session_uid) != one.choice:
-            renewal.renew_keys(data, one.objects, one.clip)
-            _session.keyed_from[data.session_uid] = one.choice
+    source, packed = stream.source_of(data), packing.packed_of(data)
+    if (key := (source, packed and packing.checksum_of(packed))) not in _session.files:
+        _session.files[key] = OpenFile(source, packed)
+    return _session.files[key]
 
 
-def _find_frames(one: _Stream, times: clock.Times, depsgraph: Any) -> None:
-    if not one.clip:
-        return
-    known, leader = None, clock.leader_of(one.data)
-    if clock.is_driven(one.data):
-        if depsgraph:
-            _session.times[leader.session_uid] = leader.evaluated_get(depsgraph).meshreel.time
-        known = _session.times.get(leader.session_uid)
-    elif one.data.meshreel.use_time and leader.session_uid in _session.set_by_hand:
-        known = leader.meshreel.time
-    one.frames, one.rate = clock.file_frames(one.data, one.clip.extent, times, known)
-
-
-def _is_posed(one: _Stream) -> bool:
-    """Whether the stream has anything to write to its data, and may do so."""
-    if not (one.clip and one.is_on and (one.data.meshreel.use_positions or one.clip.has_values)):
-        return False
-    # Edit mode has a copy of its own, and the paint modes keep tables of the faces.
-    modes = {obj.mode for obj in one.objects} - {"OBJECT"}
-    if "EDIT" in modes or (modes and one.clip.is_changing):
-        _session.shown[one.data.session_uid] = None
-        return False
-    return True
-
-
-def _cue_of(one: _Stream) -> Cue | None:
-    return Cue(one.choice, one.frames if _is_posed(one) else None) if one.choice else None
-
-
-def _pose(one: _Stream, scene: Any, deadline: float | None) -> None:
-    data, clip = one.data, one.clip
-    assert clip is not None
-    assert one.frames is not None
-    is_outdated = renewal.has_new_topology(data, clip)
-    if not (clip.is_changing or is_outdated):
-        posing.check_fit(data, clip.track.mesh.vertex_count)
-    place = locate(one.frames[0], clip.track.frame_numbers, clip.track.jumps)
-    speed = one.rate * float(scene_rate(scene) / clip.track.fps)
-    wanted = clip.choice, place, speed, data.as_pointer()
-    if _session.shown.get(data.session_uid) == wanted:
-        return
-    if (sample := player.sample(clip, place, deadline)) is None:
-        _session.loading.add(data.session_uid)
-        return
-    _session.shown[data.session_uid] = None
-    if is_outdated:
-        posing.refuse_shape_keys(data)
-        renewal.renew_topology(data, one.objects, clip, sample)
-    (posing.replace_geometry if clip.is_changing else posing.pose)(data, at_speed(sample, speed))
-    _session.shown[data.session_uid] = wanted
-
-
-def _move_objects(streams: Sequence[_Stream]) -> None:
-    moved = []
-    for one in streams:
-        if one.clip is None or one.frames is None:
-            continue
-        settings, objects = one.data.meshreel, list(filter(stream.sets_the_time, one.objects))
-        is_retimed = clock.is_retimed(settings)
-        moved.append(retiming.Moved(settings, objects, float(one.frames[0]), is_retimed))
-        if not (is_retimed or settings.use_positions or one.clip.has_values or settings.mutes_keys):
-            _session.resting.add(one.data.session_uid)
-    with stream.paused():
-        retiming.move_objects(moved)
+def _known_time(data: Any, depsgraph: Any) -> float | None:
+    """A stream's Time where its F-curve does not tell: it is driven, or set by hand."""
+    if not data.meshreel.use_time:
+        return None
+    leader = clock.leader_of(data)
+    if not clock.is_driven(data):
+        return leader.meshreel.time if leader.session_uid in _session.set_by_hand else None
+    if depsgraph:
+        _session.times[leader.session_uid] = leader.evaluated_get(depsgraph).meshreel.time
+    return _session.times.get(leader.session_uid)
 
 
 def _is_simulated(obj: Any) -> bool:
@@ -352,11 +269,11 @@ def _is_simulated(obj: Any) -> bool:
 
 
 @contextlib.contextmanager
-def _reporting(one: _Stream) -> Iterator[None]:
+def _reporting(player: Player) -> Iterator[None]:
     """Turn a failure inside the block into the stream's problem."""
     try:
         yield
     except MeshReelError as error:
-        _session.problems[one.data.session_uid] = plain(str(error))
+        player.problem = plain(str(error))
     except MemoryError:
-        _session.problems[one.data.session_uid] = f"There is no memory to play {one.data.name!r}"
+        player.problem = f"There is no memory to play {player.data.name!r}"

@@ -7,7 +7,7 @@ the .blend, and are made again here if those in the file have changed.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,13 @@ import bpy
 import numpy as np
 
 from ..._errors import MeshReelError
+from ...core.playing import Pose
 from ...geometry.arrays import Array
 from ...geometry.conventions import GENERATED, REST_POSITION
+from ...geometry.mesh import Mesh
 from ...geometry.track import Frame, Track
-from ...reel.playback.clip import Clip
-from ...reel.playback.samples import Sample
+from ...reel.playback.open_track import OpenTrack
+from ...reel.reader import StoredTrack
 from .. import motion
 from ..keyframes import Animator, remove_curves
 from ..meshes import frames
@@ -32,14 +34,11 @@ from . import retiming, stream
 _USUAL = {"position", "sharp_face", "sharp_edge", "material_index", "custom_normal", "velocity"}
 
 
-def renew_keys(data: Any, objects: Sequence[Any], clip: Clip) -> None:
+def renew_keys(motions: Mapping[Any, StoredTrack], opened: OpenTrack) -> None:
     """Key those objects again whose track now moves, or is hidden, in another way."""
-    settings = data.meshreel
-    for obj in filter(stream.sets_the_time, objects):
-        noted, choice = obj.meshreel, clip.choice
-        if noted.track and not settings.use_positions:
-            choice = choice._replace(place=noted.track_index, name=noted.track)
-        track = clip.motion_of(choice)
+    for obj in filter(stream.sets_the_time, motions):
+        settings, noted, stored = obj.data.meshreel, obj.meshreel, motions[obj]
+        track = opened.track if stored is opened.stored else stored.header.track(Mesh(0))
         if (checksum := _checksum(track)) == noted.checksum:
             continue
         if noted.checksum and not track.is_shape:
@@ -47,16 +46,16 @@ def renew_keys(data: Any, objects: Sequence[Any], clip: Clip) -> None:
         noted.checksum = checksum
 
 
-def has_new_topology(data: Any, clip: Clip) -> bool:
+def has_new_topology(data: Any, opened: OpenTrack) -> bool:
     settings = data.meshreel
     if not settings.topology:
-        settings.topology = clip.topology
-    return bool(settings.use_positions and settings.topology != clip.topology)
+        settings.topology = opened.topology
+    return bool(settings.use_positions and settings.topology != opened.topology)
 
 
-def renew_topology(data: Any, objects: Sequence[Any], clip: Clip, sample: Sample) -> None:
+def renew_topology(data: Any, objects: Sequence[Any], opened: OpenTrack, pose: Pose) -> None:
     """Give the data the track's vertices and faces, unless the user would lose something by it."""
-    mesh, before = sample.mesh, data.meshreel.topology.split()
+    mesh, before = pose.mesh, data.meshreel.topology.split()
     if before[0] != mesh.geometry:
         raise MeshReelError(
             f"{data.name!r} shows {before[0]}, but its file now holds {mesh.geometry}; "
@@ -65,20 +64,20 @@ def renew_topology(data: Any, objects: Sequence[Any], clip: Clip, sample: Sample
     is_mesh = isinstance(data, bpy.types.Mesh)
     shown = carried(mesh) if is_mesh else mesh
     if before[1] != "changing":
-        kept = _USUAL | {one.name for one in (*shown.attributes, *sample.attributes)}
+        kept = _USUAL | {one.name for one in (*shown.attributes, *pose.attributes)}
         _refuse_loss(data, objects, kept)
     if is_mesh:
         data.clear_geometry()
-    if clip.is_changing or not is_mesh:
-        frames.show_frame(data, Frame(mesh, sample.positions))
+    if opened.is_changing or not is_mesh:
+        frames.show_frame(data, Frame(mesh, pose.positions))
     else:
-        _fill(data, objects[0], Frame(shown, sample.positions))
+        _fill(data, objects[0], Frame(shown, pose.positions))
     if is_mesh and mesh.geometry == "mesh":
         data.texco_mesh = None
-        if not (clip.is_changing or GENERATED in mesh.notes):
+        if not (opened.is_changing or GENERATED in mesh.notes):
             rest = mesh.attribute(REST_POSITION)
-            pin_generated(data, rest.values if rest else clip.recording.frame(0).positions, mesh)
-    data.meshreel.topology = clip.topology
+            pin_generated(data, rest.values if rest else opened.recording.frame(0).positions, mesh)
+    data.meshreel.topology = opened.topology
 
 
 def _fill(data: Any, obj: Any, frame: Frame) -> None:

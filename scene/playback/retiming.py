@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import bpy
+from mathutils import Quaternion
 
 from ...geometry.arrays import Array
 from ..keyframes import GROUP, curves_of
@@ -18,11 +19,11 @@ _ON_KEY = 2e-3  # frames; float32 timing may fall just short of a key where the 
 
 
 class Moved(NamedTuple):
-    """A stream's objects, and its frame of the file. `is_retimed` is as in `clock`."""
+    """A stream's objects, and the moment that its clock reads. `is_retimed` is as in `clock`."""
 
     settings: Any
     objects: Sequence[Any]
-    frame: float
+    moment: Any
     is_retimed: bool
 
 
@@ -42,7 +43,7 @@ def move_objects(streams: Sequence[Moved]) -> None:
             _mute(obj, curves, is_muted)
             flags[settings] = is_muted or flags.get(settings, False)
         if is_muted:
-            _evaluate(obj, curves, settings.key_offset + settings.key_scale * one.frame)
+            _evaluate(obj, curves, settings, one.moment)
     for settings, is_muted in flags.items():
         if settings.mutes_keys != is_muted:
             settings.mutes_keys = is_muted
@@ -92,23 +93,40 @@ def _name(curve: Any) -> str:
     return f"{curve.data_path}[{curve.array_index}]"
 
 
-def _evaluate(obj: Any, curves: Sequence[Any], time: float) -> None:
+def _evaluate(obj: Any, curves: Sequence[Any], settings: Any, moment: Any) -> None:
+    values = _values_at(obj, curves, settings.key_offset + settings.key_scale * moment.time)
+    if fade := float(moment.fade):
+        time = settings.key_offset + settings.key_scale * moment.other_time
+        for path, other in _values_at(obj, curves, time).items():
+            values[path] = _mixed(values[path], other, fade)
+    for path, value in values.items():
+        if value != getattr(obj, path):  # each assignment makes Blender evaluate the object again
+            setattr(obj, path, value)
+
+
+def _values_at(obj: Any, curves: Sequence[Any], time: float) -> dict[str, Any]:
     time = round(time) if abs(time - round(time)) < _ON_KEY else time
-    changes: dict[str, dict[int, float]] = {}
+    values: dict[str, Any] = {}
     skipped = obj.meshreel.muted_by_user.split()
     for curve in curves:
-        if curve.data_path.isidentifier() and not (skipped and _name(curve) in skipped):
-            changes.setdefault(curve.data_path, {})[curve.array_index] = curve.evaluate(time)
-    for path, values in changes.items():
-        before = getattr(obj, path)
-        if isinstance(before, bool):
-            after = values[0] > 0.5
+        path, index = curve.data_path, curve.array_index
+        if not path.isidentifier() or (skipped and _name(curve) in skipped):
+            continue
+        if path.startswith("hide_"):
+            values[path] = curve.evaluate(time) > 0.5
+            continue
+        if path not in values:
+            values[path] = getattr(obj, path).copy()
+        if path.startswith("matrix"):  # Blender numbers its entries column by column
+            values[path][index % 4][index // 4] = curve.evaluate(time)
         else:
-            after = before.copy()
-            for index, value in values.items():
-                if path.startswith("matrix"):  # Blender numbers its entries column by column
-                    after[index % 4][index // 4] = value
-                else:
-                    after[index] = value
-        if after != before:  # each assignment makes Blender evaluate the object again
-            setattr(obj, path, after)
+            values[path][index] = curve.evaluate(time)
+    return values
+
+
+def _mixed(first: Any, second: Any, share: float) -> Any:
+    if isinstance(first, Quaternion):
+        return first.normalized().slerp(second.normalized(), share)
+    if hasattr(first, "lerp"):
+        return first * (1 - share) + second * share
+    return first if share < 0.5 else second

@@ -10,6 +10,7 @@ from bpy.props import (
     FloatProperty,
     FloatVectorProperty,
     IntProperty,
+    PointerProperty,
     StringProperty,
 )
 
@@ -66,6 +67,7 @@ def _relink(self: Any, context: Any) -> None:
     if stream.is_paused():
         return
     libraries.settle(self)
+    self.packed = None
     if not self.filepath:
         retiming.release(self.id_data)
     elif window.is_open():  # one file may have hundreds of pieces
@@ -76,6 +78,10 @@ def _relink(self: Any, context: Any) -> None:
 def _set_by_hand(self: Any, context: Any) -> None:
     playing.hold_time(self.id_data)
     _replay(self, context)
+
+
+def _tracks(self: Any, context: Any, typed: str) -> list[str]:
+    return playing.track_names(self.id_data)
 
 
 def _get_start(self: Any) -> float:
@@ -103,7 +109,7 @@ _HIDDEN: dict[str, Any] = {"options": {"HIDDEN"}}
 _Levels: Any = level_properties(**_CONTROL)
 
 
-class MeshReelStream(_Levels, bpy.types.PropertyGroup):
+class MeshReelStream(_Levels, bpy.types.PropertyGroup):  # type: ignore[misc]
     """The scene's frame is `frame_offset + frame_scale *` the file's.
 
     `frame_start` and `speed` are other views of those two, and are not saved themselves.
@@ -117,7 +123,9 @@ class MeshReelStream(_Levels, bpy.types.PropertyGroup):
         override=OVERRIDABLE,
         update=_relink,
     )
-    track: StringProperty(name="Object", description="Which object of the file plays", **_CONTROL)
+    track: StringProperty(
+        name="Object", description="Which object of the file plays", search=_tracks, **_CONTROL
+    )
     frame_offset: FloatProperty(
         name="Frame Offset", description="Play this many frames later", step=100, **_CONTROL
     )
@@ -147,6 +155,12 @@ class MeshReelStream(_Levels, bpy.types.PropertyGroup):
         ],
         **_CONTROL,
     )
+    loop_blend: FloatProperty(
+        name="Blend",
+        description="Blend this many frames at the end of the file into its start, so that the "
+        "loop has no cut. Each lap is that much shorter",
+        min=0.0, soft_max=100, step=100, precision=1, **_CONTROL,
+    )  # fmt: skip
     use_reverse: BoolProperty(
         name="Reverse", description="Play from the last frame to the first", **_CONTROL
     )
@@ -162,6 +176,7 @@ class MeshReelStream(_Levels, bpy.types.PropertyGroup):
         step=100, override=OVERRIDABLE, update=_set_by_hand,
     )  # fmt: skip
 
+    packed: PointerProperty(type=bpy.types.Text, override=OVERRIDABLE, **_HIDDEN)  # see `packing`
     track_index: IntProperty(min=0, **_HIDDEN)  # tells apart tracks of one name
     use_positions: BoolProperty(default=True, **_HIDDEN)  # or only animated attributes
     bake_shear: BoolProperty(default=True, **_HIDDEN)  # as MeshReel 1.0 did: into the vertices

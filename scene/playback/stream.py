@@ -72,7 +72,7 @@ def attach(
         quality, detail, rate = source.levels
         settings.quality, settings.detail = (quality + 1) % 256, (detail + 1) % 256
         settings.frame_step, settings.partial = str(FRAME_STEPS[rate]), source.partial
-        settings.filepath = stored_path(source.path)
+        settings.filepath, settings.packed = stored_path(source.path), None
         libraries.settle(settings)
     obj.meshreel.track, obj.meshreel.track_index = settings.track, track_index
     if placement is not None:
@@ -96,6 +96,7 @@ def relink(found: Iterable[Any], path: Path) -> None:
     with paused():
         for data in filter(libraries.is_local, found):
             data.meshreel.filepath = stored_path(path)
+            libraries.settle(data.meshreel)
 
 
 def rebase(data: Any) -> None:

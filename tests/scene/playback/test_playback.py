@@ -249,7 +249,7 @@ def test_undo_redo_and_duplicate(mode, reel):
     bpy.ops.ed.undo()
     go_to(3)
     assert census() == before
-    assert not decoding.player.is_busy
+    assert not playing.has_files()
     bpy.ops.ed.redo()
     for linked in (False, True):
         bpy.ops.object.duplicate(linked=linked)

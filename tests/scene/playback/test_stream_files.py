@@ -47,6 +47,16 @@ def test_a_blend_saved_by_the_release_plays(tmp_path):
     assert not playing.problems()
 
 
+def test_a_blend_saved_by_the_second_release_plays(tmp_path):
+    """Its Bar loops from frame 20, and has a track whose name that release escaped."""
+    shutil.copytree(RELEASED, tmp_path / "project")
+    reopen(tmp_path / "project" / "streams_2.blend")
+    objects = bpy.data.objects
+    close(shown(objects["Bar"], [22, 37]), [[2, 2], [7, 7]])
+    close([shown(objects[name], [3])[0] for name in ("Pool", "Rock 2")], [[3, 0], [0, 6]])
+    assert not playing.problems()
+
+
 def test_decoded_data_is_shared_by_copies_and_survives_undo_and_exports(reel, decodes):
     write(reel, climbing())
     decodes.clear()
@@ -74,7 +84,7 @@ def test_closing_the_file_or_the_add_on_leaves_no_thread(reel):
         assert not [one for one in threading.enumerate() if one.name == "MeshReel"]
         if end is meshreel.unregister:
             meshreel.register()
-    assert decoding.player.nbytes == 0
+    assert decoding.memory_used() == 0
 
 
 def test_a_new_file_brings_its_motion_and_visibility(reel):

@@ -1,0 +1,123 @@
+"""A track that is open for playing. The core decodes it ahead of time wherever it can."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...codecs.protocol import Levels
+from ...core.playing import Clock, Place, Pose, between
+from ...geometry.arrays import Array
+from ...geometry.changing import AnyRecording, ChangingRecording
+from ...geometry.mesh import Attribute
+from ...geometry.track import Recording
+from ...geometry.transforms import without_shear
+from ..container import chunks
+from ..reader import Reel, StoredTrack
+from .cache import DecodedT, SegmentCache
+from .random_access import play_any
+
+_caches: WeakKeyDictionary[Reel, SegmentCache] = WeakKeyDictionary()  # of what Python decodes
+
+
+def limit_memory(reel: Reel, nbytes: int) -> None:
+    """How much of a file may stay decoded. What is in use stays even if it needs more."""
+    _cache_of(reel).limit(nbytes, ())
+
+
+def memory_used(reel: Reel) -> int:
+    return _cache_of(reel).nbytes
+
+
+class OpenTrack:
+    """Opening one decodes the track's mesh. `bake_shear` moves any shear into the vertices."""
+
+    def __init__(self, reel: Reel, stored: StoredTrack, levels: Levels, bake_shear: bool) -> None:
+        self.reel, self.stored = reel, stored
+        # Keeping every frame of a liquid would fill the budget, and save little time.
+        store = None if stored.header.changes_topology else _Store(_cache_of(reel), stored, levels)
+        recording = play_any(reel, stored, levels, 0, store)
+        if bake_shear and isinstance(recording, Recording):
+            recording = without_shear(recording)
+        self.recording, self.track = recording, recording.track
+        self.clock = Clock.of(self.track.frame_numbers)
+        self.is_changing = isinstance(recording, ChangingRecording)
+        # Whether anything changes besides the positions.
+        self.has_values = isinstance(recording, Recording) and bool(
+            recording.channels or recording.attributes
+        )
+        self._is_checked = False
+
+    @cached_property
+    def topology(self) -> str:
+        """A short text that differs wherever the vertices and faces do. A .blend keeps it."""
+        mesh = self.track.mesh
+        if self.is_changing:
+            return f"{mesh.geometry} changing"
+        arrays = mesh.face_sizes, mesh.corners, mesh.loose_edges, mesh.curve_sizes
+        checksum = zlib.crc32(b"".join(one.astype("<i4").tobytes() for one in arrays))
+        return f"{mesh.geometry} {mesh.vertex_count} {checksum:08x}"
+
+    def check(self) -> None:
+        """Fail if any of the track's bytes are damaged. This decodes nothing."""
+        for entry in () if self._is_checked else self.stored.segments:
+            self.reel.segment(self.stored, entry)
+            if not (header := self.reel.segment_header(self.stored, entry)).frames_version:
+                self.reel.stored(chunks.MESH, header.mesh)
+                self.reel.stored(chunks.LAYOUT, header.layout)
+        self._is_checked = True
+
+
+class Playback:
+    """One thing that plays a track. Those of one file share what is decoded."""
+
+    def __init__(self, opened: OpenTrack) -> None:
+        self._opened = opened
+
+    def expect(self, frames: Array) -> None:
+        """Say which frame numbers will be shown next, soonest first."""
+
+    def pose(self, places: Sequence[Place], fade: float, timeout: float | None) -> Pose | None:
+        """The pose at one place, or one that `fade`s into a second. None if the time is up."""
+        track = self._opened.track
+        indices = [index for place in places for index in place.indices]
+        found = {index: _decoded(self._opened.recording, index) for index in indices}
+        poses = []
+        for place in places:
+            pose = found[place.before]
+            if place.share:
+                seconds = np.ptp(track.frame_numbers[place.indices]) / float(track.fps)
+                pose = between(pose, found[place.before + 1], place.share, seconds)
+            poses.append(pose)
+        return between(poses[0], poses[1], fade, 0.0) if fade else poses[0]
+
+
+class _Store(NamedTuple):
+    cache: SegmentCache
+    stored: StoredTrack
+    levels: Levels
+
+    def fetch(self, key: int, decode: Callable[[], DecodedT]) -> DecodedT:
+        return self.cache.fetch((self.stored, self.levels, key), decode)
+
+
+def _cache_of(reel: Reel) -> SegmentCache:
+    return _caches.setdefault(reel, SegmentCache(0))
+
+
+def _decoded(recording: AnyRecording, index: int) -> Pose:
+    if isinstance(recording, ChangingRecording):
+        frame = recording.frame(index)
+        return Pose(frame.mesh, frame.positions, frame.mesh.attributes)
+    chosen = slice(index, index + 1)
+    attributes = (
+        Attribute(one.name, one.domain, one.kind, one.frames[chosen][0])
+        for one in recording.attributes
+    )
+    channels = {name: values[chosen][0] for name, values in recording.channels.items()}
+    return Pose(recording.track.mesh, recording.positions[chosen][0], tuple(attributes), channels)
