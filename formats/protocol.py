@@ -101,3 +101,4 @@ class Format:
     read_mesh: Callable[[FilePath, int], Mesh] | None = None
     numbered_files: bool = False  # one file for each frame
     extra: str | None = None  # the optional dependencies with the compiled library that reads it
+    aborts: bool = False  # that library ends the process when a write fails

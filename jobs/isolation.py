@@ -1,4 +1,6 @@
-"""Reading a file in a process of its own, because a damaged one can crash a compiled library."""
+"""Reading or writing a file in a process of its own, because a compiled library can crash: on a
+damaged file, and Alembic's also when a write fails.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +9,27 @@ import io
 import multiprocessing
 import os
 import pickle
+import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._atomic import FilePath
 from .._errors import MeshReelError
 from .._progress import Progress
 from ..formats import files
+from ..formats.exchange.libraries import atomic_path, check_room
 from ..formats.text import Notify
 from ..formats.views import FrameRange
 from ..geometry.changing import AnyRecording
 from ..reel.array_store import ArrayStore
 from .pools import prepare_worker
+
+_Result = TypeVar("_Result")
+_LEAST_PROGRESS = 0.002  # that is worth a message
 
 
 @contextlib.contextmanager
@@ -33,21 +41,11 @@ def loaded_apart(
     fps: Fraction | None,
 ) -> Iterator[list[AnyRecording]]:
     """As `files.load`. The frames can be read until the block ends."""
-    context = multiprocessing.get_context("spawn")
     with contextlib.ExitStack() as stack:
         frames_file = Path(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="meshreel.")), "frames"
         )
-        receiver, sender = context.Pipe(duplex=False)
-        child = context.Process(target=_load, args=(sender, frames_file, paths, frames, fps))
-        with receiver:
-            with sender:
-                child.start()
-            try:
-                result = _relay(receiver, progress, notify)
-            finally:
-                child.terminate()
-                child.join()
+        result = _apart(partial(_load, frames_file, paths, frames, fps), progress, notify)
         if result is None:
             raise MeshReelError(
                 f"Cannot read {os.fspath(paths[0])}: it is damaged, or too large for the memory; "
@@ -57,8 +55,50 @@ def loaded_apart(
         yield _Unpickler(result, store).load()
 
 
-def _relay(receiver: Any, progress: Progress, notify: Notify) -> bytes | None:
-    """Pass on what the child reports. Returns its pickled result, or None if it has died."""
+def written_apart(
+    write: Callable[[Path, Progress, Notify], str],
+    path: FilePath,
+    progress: Progress,
+    notify: Notify,
+) -> str:
+    """What `write` returns. It is given a hidden path, so that a crash leaves nothing behind."""
+    with atomic_path(path) as hidden:
+
+        def as_given(message: str) -> str:
+            return message.replace(os.fspath(hidden), os.fspath(path))
+
+        try:
+            work = partial(_write, write, hidden)
+            result = _apart(work, progress, lambda message: notify(as_given(message)))
+        except MeshReelError as error:
+            raise MeshReelError(as_given(str(error))) from None
+        if result is None:
+            check_room(hidden.parent)
+            raise MeshReelError(
+                f"Cannot write {os.fspath(path)}: the library that writes it crashed"
+            )
+        return result
+
+
+def _apart(
+    work: Callable[[Progress, Notify], _Result], progress: Progress, notify: Notify
+) -> _Result | None:
+    """The result of work in a child, or None if that has died."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_in_child, args=(sender, work))
+    with receiver:
+        with sender:
+            child.start()
+        try:
+            return _relay(receiver, progress, notify)
+        finally:
+            child.terminate()
+            child.join()
+
+
+def _relay(receiver: Any, progress: Progress, notify: Notify) -> Any:
+    """Pass on what the child reports, until it has a result."""
     while True:
         try:
             kind, value = receiver.recv()
@@ -71,27 +111,43 @@ def _relay(receiver: Any, progress: Progress, notify: Notify) -> bytes | None:
         (progress if kind == "progress" else notify)(value)
 
 
+def _in_child(sender: Any, work: Callable[[Progress, Notify], object]) -> None:
+    prepare_worker()
+    reported = 0.0
+
+    def progress(done: float) -> None:
+        nonlocal reported
+        if abs(done - reported) >= _LEAST_PROGRESS:
+            reported = done
+            sender.send(("progress", done))
+
+    try:
+        sender.send(("result", work(progress, lambda message: sender.send(("note", message)))))
+    except MeshReelError as error:
+        sender.send(("error", str(error)))
+
+
 def _load(
-    sender: Any,
     frames_file: Path,
     paths: Sequence[FilePath],
     frames: FrameRange,
     fps: Fraction | None,
-) -> None:
-    prepare_worker()
-    try:
-        recordings = files.load(
-            paths,
-            frames,
-            lambda done: sender.send(("progress", done)),
-            lambda message: sender.send(("note", message)),
-            fps,
-            ArrayStore(frames_file),
-        )
-        _Pickler(result := io.BytesIO()).dump(recordings)
-        sender.send(("result", result.getvalue()))
-    except MeshReelError as error:
-        sender.send(("error", str(error)))
+    progress: Progress,
+    notify: Notify,
+) -> bytes:
+    recordings = files.load(paths, frames, progress, notify, fps, ArrayStore(frames_file))
+    _Pickler(result := io.BytesIO()).dump(recordings)
+    return result.getvalue()
+
+
+def _write(
+    write: Callable[[Path, Progress, Notify], str], path: Path, progress: Progress, notify: Notify
+) -> str:
+    """Without what the C++ runtime prints as it aborts. Python's own errors are still shown."""
+    with contextlib.suppress(OSError):
+        sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    return write(path, progress, notify)
 
 
 class _Pickler(pickle.Pickler):

@@ -131,4 +131,4 @@ def _call(operator: str, path: FilePath, **settings: Any) -> None:
         raise MeshReelError(str(error).strip().removeprefix("Error: ")) from None
 
 
-FORMAT = replace(alembic.FORMAT, read=_read, write=_write, extra=None)
+FORMAT = replace(alembic.FORMAT, read=_read, write=_write, extra=None, aborts=False)

@@ -9,16 +9,21 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from ..._progress import between
+from ..._atomic import FilePath
+from ..._progress import Progress, between
 from ...codecs.protocol import FULL
 from ...formats import files, geometry_images, reels
 from ...formats.protocol import Format, Holds
 from ...formats.registry import format_of, suffix_of, suffixes
+from ...formats.sequences.numbering import note_stale_files
+from ...formats.text import Notify
 from ...formats.views import has_transform
 from ...geometry.changing import AnyRecording
 from ...geometry.metrics import diagonal
+from ...jobs.isolation import written_apart
 from ...reel.array_store import ArrayStore
 from ...reel.editing.cut import highest_levels
 from ...reel.editing.inspection import lost_tracks
@@ -82,42 +87,63 @@ def run(args: argparse.Namespace) -> None:
     with Reel(args.input, args.partial) as reel:
         for lost in lost_tracks(reel) if args.partial else []:
             console.note(f"{lost.name!r} is left out: none of its segments is whole")
-        tracks = reel.tracks if args.track is None else _chosen(reel, args.track)
+        tracks = _chosen(reel, args.track)
         if (format_ := format_of(args.output)) is None:
             _write_images(reel, tracks, args)
         else:
-            console.say(f"{args.output}: {_summary(_write(reel, tracks, format_, args))}")
+            console.say(f"{args.output}: {_write(reel, tracks, format_, args)}")
 
 
-def _chosen(reel: Reel, choice: str) -> list[StoredTrack]:
-    """A track, followed by its shapes if it has instances."""
+def _chosen(reel: Reel, choice: str | None) -> list[StoredTrack]:
+    """All tracks, or one that is followed by its shapes if it has instances."""
+    if choice is None:
+        return reel.tracks
     is_name = any(track.header.name == choice for track in reel.tracks)
     chosen = reel.track(choice if is_name or not choice.isdecimal() else int(choice))
     shapes = (one for one in reel.tracks if one.header.is_shape)
     return [chosen, *(one for one in shapes if one.header.name in chosen.header.shapes)]
 
 
-def _write(
-    reel: Reel, tracks: list[StoredTrack], format_: Format, args: argparse.Namespace
-) -> list[AnyRecording]:
-    levels, in_world_space = levels_from(args), _in_world_space(tracks, format_, args)
+def _write(reel: Reel, tracks: list[StoredTrack], format_: Format, args: argparse.Namespace) -> str:
+    """Returns a summary of what was written."""
+    in_world_space = _in_world_space(tracks, format_, args)
     for track in tracks:
         _note_what_is_missing(reel, track, args)
     with console.progress_bar("Decoding") as progress:
-        if len(tracks) == 1:
-            alone = reels.played(reel, tracks[0], args.frames, levels)
-            recordings = [replace(alone, track=replace(alone.track, is_shape=False))]
-        else:
-            unpacking = between(progress, 0, _UNPACKING_SHARE)
-            recordings = reels.unpacked(reel, tracks, args.frames, levels, ArrayStore(), unpacking)
-            progress = between(progress, _UNPACKING_SHARE, 1)
-        name = Path(args.input).stem
-        limits = {one.header.name: one.header.limit for one in tracks if one.header.limit}
-        if args.max_error:
-            limits = {one.track.name: _limit_of(one, args) for one in recordings}
-        return files.save(
-            args.output, recordings, progress, console.note, in_world_space, name, limits
-        )
+        if format_.aborts:
+            convert = partial(_convert_anew, args, in_world_space)
+            return written_apart(convert, args.output, progress, console.note)
+        return _convert(reel, args, in_world_space, args.output, progress, console.note)
+
+
+def _convert_anew(
+    args: argparse.Namespace, in_world_space: bool, path: Path, progress: Progress, notify: Notify
+) -> str:
+    with Reel(args.input, args.partial) as reel:
+        return _convert(reel, args, in_world_space, path, progress, notify)
+
+
+def _convert(
+    reel: Reel,
+    args: argparse.Namespace,
+    in_world_space: bool,
+    path: FilePath,
+    progress: Progress,
+    notify: Notify,
+) -> str:
+    tracks, levels = _chosen(reel, args.track), levels_from(args)
+    if len(tracks) == 1:
+        alone = reels.played(reel, tracks[0], args.frames, levels)
+        recordings = [replace(alone, track=replace(alone.track, is_shape=False))]
+    else:
+        unpacking = between(progress, 0, _UNPACKING_SHARE)
+        recordings = reels.unpacked(reel, tracks, args.frames, levels, ArrayStore(), unpacking)
+        progress = between(progress, _UNPACKING_SHARE, 1)
+    name = Path(args.input).stem
+    limits = {one.header.name: one.header.limit for one in tracks if one.header.limit}
+    if args.max_error:
+        limits = {one.track.name: _limit_of(one, args) for one in recordings}
+    return _summary(files.save(path, recordings, progress, notify, in_world_space, name, limits))
 
 
 def _limit_of(recording: AnyRecording, args: argparse.Namespace) -> float:
@@ -154,6 +180,7 @@ def _write_images(reel: Reel, tracks: list[StoredTrack], args: argparse.Namespac
         paths = geometry_images.save_geometry_images(
             reel, tracks[0], args.output, args.frames, levels_from(args), progress
         )
+    note_stale_files(args.output, paths, console.note)
     console.say(f"{args.output}: {counted(len(paths), 'image')}")
 
 

@@ -12,6 +12,7 @@ from ..._atomic import FilePath, all_or_none
 from ..._errors import MeshReelError
 
 EXTRA = "exchange"
+_PROBE_BYTES = 1 << 20
 IN_BLENDER = (__package__ or "").startswith("bl_ext.")  # a name that only Blender can import
 
 
@@ -33,6 +34,18 @@ def atomic_path(path: FilePath) -> Iterator[Path]:
     if not target.parent.is_dir():
         raise MeshReelError(f"Cannot write {path}: the folder {target.parent} does not exist")
     with all_or_none(target, [target]) as staging:
-        yield staging / target.name
-        with (staging / target.name).open("r+b") as file:
+        hidden = staging / Path(path).name  # a link's target may have another extension
+        yield hidden
+        with hidden.open("r+b") as file:
             os.fsync(file.fileno())
+        hidden.replace(staging / target.name)
+
+
+def check_room(folder: Path) -> None:
+    """Raise the system's reason, if the unfinished files in a hidden folder cannot grow.
+
+    The libraries report only that a write failed.
+    """
+    for path in filter(Path.is_file, folder.rglob("*")):
+        with path.open("ab") as file:
+            file.write(bytes(_PROBE_BYTES))

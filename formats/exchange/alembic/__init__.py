@@ -53,4 +53,5 @@ FORMAT = Format(
     _read,
     _write,
     extra=EXTRA,
+    aborts=True,
 )

@@ -20,7 +20,7 @@ from ...protocol import Destination
 from ...views import is_evenly_spaced
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
-from ..libraries import atomic_path
+from ..libraries import atomic_path, check_room
 from ..sample import SHAPE
 from ..sampling import Sampler
 from . import check_signature
@@ -34,11 +34,13 @@ def write_archive(destination: Destination, recordings: Sequence[AnyRecording]) 
         try:
             _Writer(path, destination, recordings).write(tree_of(recordings))
         except RuntimeError as error:
+            check_room(path.parent)
             cause = str(error).strip().splitlines()[-1]
             raise MeshReelError(f"Cannot write {destination.path}: {cause}") from None
         try:
             check_signature(path)  # an archive is finished as it is released, and fails silently
         except MeshReelError:
+            check_room(path.parent)
             raise MeshReelError(f"Cannot finish {destination.path}; is the disk full?") from None
 
 

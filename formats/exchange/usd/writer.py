@@ -19,7 +19,7 @@ from ....geometry.track import Track
 from ...protocol import Destination
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
-from ..libraries import atomic_path
+from ..libraries import atomic_path, check_room
 from ..sample import INSTANCE, PATH, SHAPE, TIME_CODES, UP_AXIS
 from ..sampling import Sampler
 from .layer import Layer
@@ -35,6 +35,7 @@ def write_stage(destination: Destination, recordings: Sequence[AnyRecording]) ->
         try:
             _Writer(path, destination, recordings).write()
         except Tf.ErrorException as error:
+            check_room(path.parent)
             raise MeshReelError(f"Cannot write {destination.path}: {cause_of(error)}") from None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scenes
 import studio_files
-from command import fails, files_here, info, reel_of, succeeds
+from command import fails, files_here, info, reel_of, start, succeeds
 from scene_files import STILL, through, tracks_of, usda, world, z_up
 from studio_files import ROOF, roof
 
@@ -306,7 +306,8 @@ def test_a_faulty_file_is_named_with_the_cause(cause):
 def test_a_missing_extra_names_the_command_that_installs_it(module, name, monkeypatch):
     save(name, [changing.piece(2)])
     monkeypatch.setitem(sys.modules, module, None)
-    assert 'pip install ".[exchange]"' in fails("decode", reel_of(scenes.flag(3, 2)), name)
+    with pytest.raises(MeshReelError, match=r'pip install "\.\[exchange\]"'):
+        save(name, [changing.piece(2)])
     with pytest.raises(MeshReelError, match="pip install"):
         load([name])
 
@@ -324,3 +325,24 @@ def test_a_library_that_crashes_costs_only_a_message(monkeypatch, tmp_path):
     Path("a.abc").write_bytes(b"Ogawa\xff\x00\x01")
     assert "the library that reads it crashed" in fails("encode", "a.abc", "a.mreel")
     assert not Path("a.mreel").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+@pytest.mark.parametrize(("name", "share"), [("a.abc", 0.5), ("a.abc", 0.999), ("a.usdc", 0.5)])
+def test_a_write_that_fails_is_an_error_and_leaves_the_old_file(name, share):
+    import resource
+
+    save(name, load([reel_of(scenes.flag(12, 12))]))
+    before = Path(name).read_bytes()
+    limit = (int(share * len(before)),) * 2
+    process = start(
+        "decode",
+        "in.mreel",
+        name,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit),
+    )
+    (message,) = process.communicate()[1].decode().splitlines()
+    assert process.returncode == 1
+    assert message.startswith("meshreel: error: Cannot write ")
+    assert message.endswith(f"{name}: file too large")
+    assert (files_here(), Path(name).read_bytes()) == ([name, "in.mreel"], before)
