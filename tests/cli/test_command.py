@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import signal
+import subprocess
 import sys
 import time
 from dataclasses import dataclass, replace
@@ -334,18 +335,29 @@ def test_a_closed_pipe_ends_the_command_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+# The command, which waits before its last step, so that it cannot finish ahead of a signal.
+NEVER_FINISHING = """
+import signal, sys
+from meshreel.cli.main import main
+sys.addaudithook(lambda act, paths: act == "os.rename" and ".part" in str(paths) and signal.pause())
+sys.exit(main(sys.argv[1:]))
+"""
+
+
 @posix_only
 @pytest.mark.parametrize(("name", "jobs", "code"), [("SIGINT", 2, 130), ("SIGTERM", 1, 143)])
 def test_a_stopped_encode_leaves_the_old_file_and_no_other(name, jobs, code):
     npz_of(scenes.flag(24, 8000))
     Path("out.mreel").write_text("precious")
     words = "encode", "in.npz", "out.mreel", "--jobs", jobs, "--segment-frames", 8
-    with start(*words, start_new_session=True) as process:
-        while process.poll() is None and not any(Path().glob(".*.part")):
+    command = [sys.executable, "-P", "-c", NEVER_FINISHING, *map(str, words)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+        while process.poll() is None and not any(
+            one.stat().st_size for one in Path().glob(".*.part")
+        ):
             time.sleep(0.02)
-        time.sleep(0.5)
         os.killpg(process.pid, getattr(signal, name))
-        _, complaint = process.communicate(timeout=60)  # returns once the workers are gone too
+        _, complaint = process.communicate()  # returns once the workers are gone too
     assert process.returncode == code
     assert b"Traceback" not in complaint
     assert Path("out.mreel").read_text() == "precious"

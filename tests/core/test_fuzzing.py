@@ -8,7 +8,8 @@ import pytest
 from reader_hosts import ROOT, fuzz_program, write_bundle
 from reader_samples import OTHER_CODECS, READABLE, sample
 
-SECONDS = os.environ.get("MESHREEL_FUZZ_SECONDS", "60")
+# A number of inputs is the same search on every machine. The longer one is given in time.
+BUDGET = f"{seconds}s" if (seconds := os.environ.get("MESHREEL_FUZZ_SECONDS")) else "1000"
 SEED = os.environ.get("MESHREEL_FUZZ_SEED", "1")
 
 
@@ -33,7 +34,7 @@ def test_no_forged_file_crashes_hangs_or_leaks(tmp_path):
     """Every golden file is a seed. The fuzzer drops one that reaches nothing new."""
     names = [*sorted(READABLE, key=lambda name: len(sample(name))), *OTHER_CODECS]
     finding = ROOT / "build" / "core" / f"finding-{SEED}"
-    summary = fuzz("run", SEED, SECONDS, finding, *bundles(names, tmp_path))
+    summary = fuzz("run", SEED, BUDGET, finding, *bundles(names, tmp_path))
     print(f"\nSeed {SEED}: {summary}")
     # Forgeries must get past the checksums, and some right through the decoder.
     inputs, read = int(summary.split()[0]), int(summary.partition(": ")[2].split()[0])

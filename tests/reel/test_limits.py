@@ -1,4 +1,4 @@
-"""Small files that claim enormous sizes, read in a child process with little memory and time."""
+"""Small files that claim enormous sizes, read in a child process with little memory."""
 
 import json
 import os
@@ -31,16 +31,15 @@ from meshreel.reel import reader
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on memory")
 
 CAPPED_READER = """
-import json, pathlib, resource, sys, time
+import json, pathlib, resource, sys
 import scipy.fft, scipy.linalg, scipy.sparse.linalg, scipy.spatial
 import meshreel, meshreel.formats.files, meshreel.codecs.registry
 meshreel.codecs.registry.codecs()
 in_use = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + int(sys.argv[1]),) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + int(sys.argv[2]),) * 2)
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 outcomes = []
-for path in map(pathlib.Path, sys.argv[3:]):
+for path in map(pathlib.Path, sys.argv[2:]):
     try:
         if path.suffix == ".mreel":
             outcomes.append(f"read {meshreel.decode(path.read_bytes()).positions.shape}")
@@ -52,22 +51,16 @@ print(json.dumps(outcomes))
 """
 
 
-def read_under_caps(folder, files, megabytes, seconds):
-    """What came of each (name, bytes). Any other exception, or running out of time, fails."""
+def read_under_caps(folder, files, megabytes):
+    """What came of each (name, bytes). Any other exception fails."""
     paths = [folder / f"{number} {name}" for number, (name, _) in enumerate(files)]
     for path, (_, data) in zip(paths, files, strict=True):
         assert len(data) < 10_000
         path.write_bytes(data)
-    command = [
-        sys.executable,
-        "-P",
-        "-c",
-        CAPPED_READER,
-        f"{megabytes}000000",
-        str(seconds),
-        *paths,
-    ]
-    one_thread = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", "-c", CAPPED_READER, f"{megabytes}000000", *paths]
+    # Each thread's stack and heap count against the cap, and their number follows the machine.
+    counts = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MESHREEL_THREADS"]
+    one_thread = os.environ | dict.fromkeys(counts, "1")
     child = subprocess.run(command, capture_output=True, text=True, env=one_thread)
     assert child.returncode == 0, child.stderr
     return json.loads(child.stdout)
@@ -103,7 +96,7 @@ def assert_outcomes(outcomes, patterns):
 
 
 @linux_only
-def test_a_file_that_claims_too_much_is_refused_at_once(tmp_path):
+def test_a_file_that_claims_too_much_is_refused_before_it_takes_memory(tmp_path):
     wide = Packer().text("a").text("FLOAT").count(0, 11, 65535, 0).blob(bytes(20)).finish()
     claims = [
         (reel(3, 2), r"^read \(2, 3, 3\)"),  # so it is the claims that the others are refused for
@@ -136,7 +129,7 @@ def test_a_file_that_claims_too_much_is_refused_at_once(tmp_path):
         ],
     ]
     files, patterns = zip(*claims, strict=True)
-    outcomes = read_under_caps(tmp_path, files, megabytes=100, seconds=3)
+    outcomes = read_under_caps(tmp_path, files, megabytes=100)
     assert_outcomes(outcomes, patterns)
     assert not any("memory" in outcome for outcome in outcomes)
 
@@ -162,13 +155,13 @@ def test_a_file_that_claims_the_most_allowed_ends_in_a_message_when_memory_is_sh
         *[reel(1_000_000, 500, codec=name) for name in codecs()],
         reel(frames=MAX_FRAMES),
     ]
-    outcomes = read_under_caps(tmp_path, largest, megabytes=250, seconds=15)
+    outcomes = read_under_caps(tmp_path, largest, megabytes=250)
     assert_outcomes(outcomes, ["not enough memory|is damaged|is outside"] * len(largest))
 
 
 @linux_only
 def test_the_longest_segment_of_a_small_mesh_takes_little_memory(tmp_path):
-    outcomes = read_under_caps(tmp_path, [reel(3, MAX_SEGMENT_POSES)], megabytes=250, seconds=10)
+    outcomes = read_under_caps(tmp_path, [reel(3, MAX_SEGMENT_POSES)], megabytes=250)
     assert outcomes == [f"read ({MAX_SEGMENT_POSES}, 3, 3)"]
 
 

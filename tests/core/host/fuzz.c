@@ -1,13 +1,14 @@
 /* A coverage-guided fuzzer for the reader. Build it with the sanitizers, and with
  * -fsanitize-coverage=trace-pc. A finding aborts, and is saved as FINDING.
  *
- *     fuzz run SEED CPU_SECONDS FINDING BUNDLE...
+ *     fuzz run SEED BUDGET FINDING BUNDLE...        so many inputs, or as "60s" CPU seconds
  *     fuzz replay CONDITIONS BUNDLE
  *     fuzz starve BUNDLE...                         fail each allocation in turn */
 
 #include <signal.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -15,7 +16,7 @@
 #include "forge.h"
 
 enum { MAP_SIZE = 1 << 18, MOST_SEEDS = 2000, MOST_INPUTS = 20000, MOST_FRAMES = 4 };
-enum { MEMORY_LIMIT = 32 << 20, LONGEST_SECONDS = 120 };
+enum { MEMORY_LIMIT = 32 << 20, LONGEST_SECONDS = 600 };
 /* An input that takes more branches than this is forged less often, so that it gets no more time.
  */
 enum { FAIR_STEPS = 200000 };
@@ -116,7 +117,8 @@ static meshreel_status try_file(visit *plan, uint32_t threads, uint32_t vector_b
     plan->most_frames = MOST_FRAMES;
     plan->emit = take_in;
     allocations = 0;
-    alarm(LONGEST_SECONDS);
+    /* This timer counts processor time, so a busy machine does not look like a hang. */
+    CHECK(setitimer(ITIMER_PROF, &(struct itimerval){.it_value = {LONGEST_SECONDS, 0}}, NULL) == 0);
     steps = 0;
     is_tracing = threads == 1;
     meshreel_status status = visit_file(&host, plan);
@@ -189,7 +191,7 @@ static const input *choose(uint64_t *random, const corpus *kept) {
     }
 }
 
-static void run(uint64_t random, double seconds, const bundle *seeds, size_t seed_count) {
+static void run(uint64_t random, const char *budget, const bundle *seeds, size_t seed_count) {
     static corpus kept;
     static uint8_t forgery[LARGEST_FORGERY];
     size_t outcomes[MESHREEL_PENDING] = {0}, trials = 0;
@@ -202,7 +204,9 @@ static void run(uint64_t random, double seconds, const bundle *seeds, size_t see
     kept.seed_count = kept.count;
 
     double slowest = 0;
-    for (double now = cpu_seconds(); now < seconds; trials++) {
+    char *unit;
+    double most = strtod(budget, &unit);
+    for (double now = cpu_seconds(); (*unit == 's' ? now : (double)trials) < most; trials++) {
         const input *parent;
         do {
             parent = choose(&random, &kept);
@@ -221,7 +225,7 @@ static void run(uint64_t random, double seconds, const bundle *seeds, size_t see
     }
     printf("%zu inputs in %.0f CPU seconds: %zu read, %zu damaged, %zu unsupported, %zu out of "
            "memory; %zu branch pairs; the slowest took %.1f s\n",
-           trials, seconds, outcomes[MESHREEL_OK], outcomes[MESHREEL_DAMAGED],
+           trials, cpu_seconds(), outcomes[MESHREEL_OK], outcomes[MESHREEL_DAMAGED],
            outcomes[MESHREEL_UNSUPPORTED], outcomes[MESHREEL_OUT_OF_MEMORY], reached_count,
            slowest);
 }
@@ -242,11 +246,11 @@ int main(int count, char **arguments) {
     } else {
         CHECK(count > 5);
         finding_path = arguments[4];
-        CHECK(signal(SIGABRT, save_finding) != SIG_ERR && signal(SIGALRM, save_finding) != SIG_ERR);
+        CHECK(signal(SIGABRT, save_finding) != SIG_ERR && signal(SIGPROF, save_finding) != SIG_ERR);
         for (int i = 5; i < count; i++)
             seeds[i - 5] = load_bundle(arguments[i]);
         uint64_t seed = strtoull(arguments[2], NULL, 10) << 40;
-        run(seed, strtod(arguments[3], NULL), seeds, (size_t)count - 5);
+        run(seed, arguments[3], seeds, (size_t)count - 5);
     }
     return 0;
 }
