@@ -49,10 +49,13 @@ def _load() -> ctypes.CDLL | str:
 
 
 def _find() -> Path | None:
-    """pip builds the library into this package, and Blender's zips bring it as a wheel."""
+    """pip builds the library into this package, and Blender's zips bring it as a wheel.
+
+    Each build's wheel has a name of its own, since an update leaves the old library loaded.
+    """
     if LIBRARY.is_file():
         return LIBRARY
-    wheel = importlib.util.find_spec("meshreel_core")
+    wheel = importlib.util.find_spec(f"meshreel_core_{source_digest()}")
     return Path(wheel.origin).with_name(LIBRARY.name) if wheel and wheel.origin else None
 
 

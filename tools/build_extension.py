@@ -1,10 +1,10 @@
-"""Build the extension's zips, one for each platform and Python, with the wheels that Blender lacks.
+"""Build the extension's zips, and the index that makes their folder a repository for Blender.
 
-    python tools/build_extension.py [--this-platform] [--python VERSION] [--output FOLDER]
+    python tools/build_extension.py [--this-platform] [--python VERSION] [--blender VERSION]
+                                    [--output FOLDER]
 
 It needs pip for the wheels, `ziglang` for the core, and the `bpy` package or a `blender` program
-for the validator. It builds the web viewer if that is missing. The core's wheels are also left in
-FOLDER/wheels/.
+for the validator and the index. It builds the web viewer if that is missing.
 """
 
 from __future__ import annotations
@@ -21,16 +21,19 @@ import tempfile
 import tomllib
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from .build_core import ROOT, source_digest, this_platform
     from .core_wheel import build_wheel
+    from .environments import CACHE
 else:  # run as a script, before anything is installed
     from build_core import ROOT, source_digest, this_platform
     from core_wheel import build_wheel
+    from environments import CACHE
 
-WHEEL_CACHE = Path(os.environ.get("MESHREEL_WHEEL_CACHE", ROOT / "build" / "wheels"))
+VERSION = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+WHEEL_CACHE = Path(os.environ.get("MESHREEL_WHEEL_CACHE", CACHE / "wheels"))
 VIEWER = ROOT / "web" / "dist" / "viewer.html"
 PACKAGES = (
     "cli",
@@ -48,48 +51,76 @@ PACKAGES = (
 # Blender's name for each platform, and pip's tags for the oldest systems that Blender runs on.
 PLATFORMS = {
     "linux-x64": ("manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"),
+    "linux-arm64": ("manylinux_2_28_aarch64", "manylinux_2_27_aarch64", "manylinux2014_aarch64"),
     "windows-x64": ("win_amd64",),
+    "windows-arm64": ("win_arm64",),
     "macos-arm64": ("macosx_12_0_arm64",),
     "macos-x64": ("macosx_11_0_x86_64",),
 }
 
 
 class Series(NamedTuple):
-    """The versions of Blender that share one Python."""
+    """The versions of Blender that one zip serves on each of some platforms."""
 
     label: str
+    python: str
     first: str
     first_unsupported: str
-    scipy: str
+    platforms: tuple[str, ...]
+    requirements: tuple[str, ...]
+
+    def covers(self, blender: str) -> bool:
+        return _numbers(self.first) <= _numbers(blender) < _numbers(self.first_unsupported)
 
 
-# Blender 4.2.0 ignores a wheel's Python tag, so each Python needs a zip of its own.
-SERIES = {
-    "3.11": Series("blender-4.2-to-5.0", "4.2.0", "5.1.0", "scipy==1.15.3"),
-    "3.13": Series("blender-5.1-to-5.x", "5.1.0", "6.0.0", "scipy==1.17.1"),
-}
+_LINUX = ("linux-x64", "linux-arm64")
+_USUAL = (*_LINUX, "windows-x64", "macos-arm64")
+# A running Blender cannot replace a SciPy that it has loaded, so changing one of these versions
+# costs that series a restart on its next update. Blender 4.2's NumPy is too old for the newer one.
+_OLDER_SCIPY, _SCIPY = ("scipy==1.15.3",), ("scipy==1.17.1",)
+# blender.org's builds bring zstandard, but a distribution's package may not even depend on it.
+_DISTRIBUTION = (*_SCIPY, "zstandard==0.25.0")
+# Blender 4.2.0 ignores a wheel's Python tag, so each Python needs a zip of its own, and only one
+# zip in a repository may offer itself to Blender 4.2.
+SERIES = (
+    Series("4.2-to-5.0", "3.11", "4.2", "5.1", (*_USUAL, "macos-x64"), _OLDER_SCIPY),
+    Series("4.5-to-5.0", "3.11", "4.5", "5.1", ("windows-arm64",), _SCIPY),
+    Series("5.1-to-5.x", "3.13", "5.1", "6.0", (*_USUAL, "windows-arm64"), _SCIPY),
+    Series("4.3-to-5.x-python-3.12", "3.12", "4.3", "6.0", _LINUX, _DISTRIBUTION),
+    Series("4.3-to-5.0-python-3.13", "3.13", "4.3", "5.1", _LINUX, _DISTRIBUTION),
+    Series("4.3-to-5.x-python-3.14", "3.14", "4.3", "6.0", _LINUX, _DISTRIBUTION),
+)
 
 
-def build(target: str, python: str, folder: Path) -> Path:
-    """Write and validate the zip for one of `PLATFORMS` and one of `SERIES`."""
-    version = _project()["version"]
-    wheels = [*_wheels(target, python), build_wheel(target, version, folder / "wheels")]
-    manifest = _manifest(target, SERIES[python], wheels)
+def build(target: str, series: Series, folder: Path) -> Path:
+    """Write and validate the zip of a series for one of its platforms."""
+    wheels = [_download(one, target, series.python) for one in series.requirements]
+    wheels.append(build_wheel(target, VERSION, folder / "wheels"))
     sources = [*(set(ROOT.glob("*.py")) - {ROOT / "setup.py"}), ROOT / "LICENSE"]
     sources += [ROOT / "core" / "LICENSE", _viewer()]
     sources += [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
-    path = folder / f"meshreel-{version}-{SERIES[python].label}-{target}.zip"
+    path = folder / f"meshreel-{VERSION}-blender-{series.label}-{target}.zip"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("blender_manifest.toml", manifest)
+        archive.writestr("blender_manifest.toml", _manifest(target, series, wheels))
         archive.writestr("core/digest.txt", source_digest())
         for source in sorted(sources):
             archive.write(source, source.relative_to(ROOT).as_posix())
         for wheel in wheels:
             archive.write(wheel, f"wheels/{wheel.name}", zipfile.ZIP_STORED)
-    if subprocess.run([*_validator(), "validate", path], check=False).returncode:
+    if not _extension_command("validate", path):
         path.unlink()
         sys.exit(f"Blender's validator refused {path.name}")
     return path
+
+
+def write_index(folder: Path) -> Path:
+    """List this version's zips. Blender would also list older ones, and offer any of them."""
+    with tempfile.TemporaryDirectory() as listed:
+        for path in folder.glob(f"meshreel-{VERSION}-blender-*.zip"):
+            shutil.copy(path, listed)
+        if not _extension_command("server-generate", f"--repo-dir={listed}"):
+            sys.exit("Blender could not write the repository's index")
+        return Path(shutil.copy(Path(listed, "index.json"), folder))
 
 
 def _viewer() -> Path:
@@ -102,8 +133,8 @@ def _viewer() -> Path:
 def _manifest(target: str, series: Series, wheels: list[Path]) -> str:
     """blender_manifest.toml, with the lines that differ from zip to zip."""
     settings = {
-        "blender_version_min": series.first,
-        "blender_version_max": series.first_unsupported,
+        "blender_version_min": f"{series.first}.0",
+        "blender_version_max": f"{series.first_unsupported}.0",
         "platforms": [target],
         "wheels": [f"./wheels/{wheel.name}" for wheel in wheels],
     }
@@ -112,50 +143,63 @@ def _manifest(target: str, series: Series, wheels: list[Path]) -> str:
     return re.sub(r"# tools/build_extension.py.*\nblender_version_min.*\n", lines, template)
 
 
-def _project() -> dict[str, Any]:
-    return tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-
-
-def _wheels(target: str, python: str) -> list[Path]:
-    """Downloaded once, and kept."""
-    requirement = SERIES[python].scipy
+def _download(requirement: str, target: str, python: str) -> Path:
+    """A wheel, which is downloaded once and kept."""
     folder = WHEEL_CACHE / target / python / requirement.replace("==", "-")
     if not any(folder.glob("*.whl")):
-        with tempfile.TemporaryDirectory() as download:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as download:
             command = [sys.executable, "-m", "pip", "download", "--quiet", requirement]
             command += ["--no-deps", "--only-binary=:all:", f"--python-version={python}"]
             command += [f"--dest={download}", *(f"--platform={t}" for t in PLATFORMS[target])]
             if subprocess.run(command, check=False).returncode:
                 sys.exit(f"Cannot download {requirement} for Python {python} on {target}")
-            shutil.copytree(download, folder, dirs_exist_ok=True)
-    return list(folder.glob("*.whl"))
+            (wheel,) = Path(download).iterdir()
+            wheel.replace(folder / wheel.name)  # in one step, since other clones share the folder
+    return next(folder.glob("*.whl"))
 
 
-def _validator() -> list[str]:
+def _extension_command(*arguments: str | Path) -> bool:
+    """Run `blender --command extension`, and say whether that went well."""
     spec = importlib.util.find_spec("bpy")
-    for script in (
-        Path(spec.origin).parent.glob("*/scripts/*/bl_pkg/cli/blender_ext.py")
-        if spec and spec.origin
-        else ()
-    ):
-        return [sys.executable, str(script)]
-    if blender := shutil.which("blender"):
-        return [blender, "--command", "extension"]
-    sys.exit("Blender's validator is needed: install the bpy package, or put blender on the PATH")
+    pattern = "*/scripts/*/bl_pkg/cli/blender_ext.py"
+    if spec and spec.origin and (script := next(Path(spec.origin).parent.glob(pattern), None)):
+        command = [sys.executable, str(script)]
+    elif blender := shutil.which("blender"):
+        command = [blender, "--command", "extension"]
+    else:
+        sys.exit("This needs Blender: install the bpy package, or put blender on the PATH")
+    return subprocess.run([*command, *arguments], check=False).returncode == 0
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")[:2]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--this-platform", action="store_true", help="build only this one's zips")
-    parser.add_argument("--python", choices=SERIES, help="build only this Python's zips")
+    parser.add_argument("--python", metavar="VERSION", help="build only for this, such as 3.11")
+    parser.add_argument("--blender", metavar="VERSION", help="build only for this, such as 4.5")
     parser.add_argument("--output", type=Path, default=ROOT / "dist", metavar="FOLDER")
     args = parser.parse_args()
-    if args.this_platform and this_platform() not in PLATFORMS:
-        sys.exit(f"There is no zip for {this_platform()}; there are {', '.join(PLATFORMS)}")
-    for target in [this_platform()] if args.this_platform else PLATFORMS:
-        for python in [args.python] if args.python else SERIES:
-            path = build(target, python, args.output)
-            print(f"{path} ({path.stat().st_size / 1e6:.0f} MB)")
+    if args.blender and not re.fullmatch(r"\d+\.\d+(\.\d+)?", args.blender):
+        parser.error(f"--blender takes a version such as 4.5, not {args.blender}")
+    chosen = [
+        (target, series)
+        for series in SERIES
+        if args.python in (None, series.python)
+        if not args.blender or series.covers(args.blender)
+        for target in series.platforms
+        if not args.this_platform or target == this_platform()
+    ]
+    if not chosen:
+        offered = (f"blender-{series.label}: {', '.join(series.platforms)}" for series in SERIES)
+        sys.exit("\n  ".join(["There is no such zip. These can be built:", *offered]))
+    for target, series in chosen:
+        path = build(target, series, args.output)
+        print(f"{path} ({path.stat().st_size / 1e6:.0f} MB)", flush=True)
+    print(write_index(args.output))
 
 
 if __name__ == "__main__":

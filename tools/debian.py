@@ -7,7 +7,6 @@ outside the cache changes. Delete a program's folder to get a newer build.
 from __future__ import annotations
 
 import getpass
-import os
 import platform
 import shlex
 import shutil
@@ -15,8 +14,13 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "meshreel"
+if TYPE_CHECKING:
+    from .environments import CACHE
+else:  # run as a script, before anything is installed
+    from environments import CACHE
+
 # OpenGL and Vulkan in software, since the machine's own drivers link to its own C library.
 _GRAPHICS = ("libgl1", "libegl1", "libgl1-mesa-dri", "mesa-vulkan-drivers")
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 HOME = ROOT / ".venvs"
+# Large downloads, which all of a user's clones share.
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "meshreel"
 
 # What Blender links against on Linux, as Debian and Ubuntu name it.
 _SYSTEM_LIBRARIES = (

@@ -8,6 +8,7 @@ import tomllib
 import zipfile
 
 import pytest
+from build_core import source_digest
 from stage import ROOT, run_python, run_script
 
 
@@ -32,7 +33,7 @@ def test_zip_holds_the_product_and_its_wheels_alone(extension):
     wheels = {
         tuple(wheel.removeprefix("./wheels/").split("-")[:3:2]) for wheel in manifest["wheels"]
     }
-    assert wheels == {("scipy", "cp311"), ("meshreel_core", "py3")}
+    assert wheels == {("scipy", "cp311"), (f"meshreel_core_{source_digest()}", "py3")}
     assert (manifest["blender_version_min"], manifest["blender_version_max"]) == ("4.2.0", "5.1.0")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert manifest["version"] == project["version"]
