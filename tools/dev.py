@@ -2,8 +2,10 @@
 
 python tools/dev.py demo       simulate a cloth, export it, import it, and measure it
 python tools/dev.py test       lint all code, and run the tests; more arguments go to pytest
+python tools/dev.py more-tests the tests that need a desktop program, the peers or an old release
 python tools/dev.py lint       only the linters and the type checkers
-python tools/dev.py build      the extension zips, into dist/
+python tools/dev.py build      the extension zips and their repository's index, into dist/
+python tools/dev.py window     Blender's window with this checkout; more arguments go to Blender
 python tools/dev.py web        the npm package and the viewer, into web/dist/
 python tools/dev.py wasm       only the core as WebAssembly, for the npm package's own build
 python tools/dev.py blenders   the Blender tests on the built zip, in every supported version
@@ -34,6 +36,7 @@ else:  # run as a script, before anything is installed
 _ZIG = re.findall(r"ziglang==[\d.]+", (ROOT / "pyproject.toml").read_text("utf-8"))[0]
 # SciPy is the version that the extension bundles for Blender 4.5.
 _MAIN = ["bpy==4.5.*", "scipy==1.15.*", _ZIG, "--editable"]
+_EXTRAS = "dask,exchange,plot"
 # Each version's Python, and the NumPy that it ships with. All else must come from the zip.
 _BLENDERS = {
     "4.2": ("3.11", ["bpy==4.2.0", "numpy==1.24.*"]),
@@ -112,6 +115,15 @@ def test(arguments: list[str]) -> None:
         linted.result()
 
 
+def more_tests(arguments: list[str]) -> None:
+    """None of these may skip. More arguments go to pytest."""
+    interpreter = _bench_environment()
+    web([])
+    # The programs that they start use every core, so these run one after another.
+    choice = ["-m", "desktop or peers or released", "--no-skips", "-n0"]
+    _pytest(interpreter, [*choice, *(arguments or ["tests"])])
+
+
 def web(arguments: list[str]) -> None:
     install_packages(ROOT / "web")
     npm(ROOT / "web", "run", "build")
@@ -126,6 +138,10 @@ def build(arguments: list[str]) -> None:
     _tool("build_extension.py", arguments)
 
 
+def window(arguments: list[str]) -> None:
+    _tool("window.py", arguments)
+
+
 def blenders(arguments: list[str]) -> None:
     """Arguments choose among the versions."""
     if unknown := set(arguments) - set(_BLENDERS):
@@ -134,7 +150,8 @@ def blenders(arguments: list[str]) -> None:
     for name in arguments or _BLENDERS:
         version, wanted = _BLENDERS[name]
         shutil.rmtree(folder, ignore_errors=True)
-        build(["--this-platform", "--python", version, "--output", str(folder)])
+        choice = ["--python", version, "--blender", "5.1" if name == "newest" else name]
+        build(["--this-platform", *choice, "--output", str(folder)])
         (extension,) = folder.glob("*.zip")
         interpreter = environment(f"zip-{name}", version, [*wanted, *_TEST_TOOLS])
         require_blender(interpreter)
@@ -164,7 +181,7 @@ def fuzz(arguments: list[str]) -> None:
 
 
 def bench(arguments: list[str]) -> None:
-    interpreter = _with_meshreel("bench", [".[bench]"])
+    interpreter = _bench_environment()
     command = ["-P", "-m", "meshreel.benchmarks.peers", *arguments]
     run(interpreter, *command, cwd=Path.cwd(), variables={"OMP_NUM_THREADS": "1"})
 
@@ -174,7 +191,12 @@ def python(arguments: list[str]) -> None:
 
 
 def _main_environment() -> Path:
-    return _with_meshreel("main", [".[dask,exchange,plot]", "playwright>=1.50", *_TEST_TOOLS])
+    return _with_meshreel("main", [f".[{_EXTRAS}]", "playwright>=1.50", *_TEST_TOOLS])
+
+
+def _bench_environment() -> Path:
+    """The main one with the peers, of which one is compiled from C++."""
+    return _with_meshreel("bench", [f".[bench,{_EXTRAS}]", "playwright>=1.50", *_TEST_TOOLS])
 
 
 def _with_meshreel(name: str, requirements: list[str]) -> Path:
@@ -198,8 +220,13 @@ def _pytest(interpreter: Path, arguments: list[str], **variables: str) -> None:
 
 
 TASKS: dict[str, Callable[[list[str]], None]] = {
-    task.__name__: task
-    for task in (demo, test, lint, build, web, wasm, blenders, platforms, fuzz, bench, python)
+    task.__name__.replace("_", "-"): task
+    for group in (
+        (demo, window, bench, python),
+        (test, more_tests, lint, blenders, platforms, fuzz),
+        (build, web, wasm),
+    )
+    for task in group
 }
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # a test updates from an earlier release
       - uses: actions/setup-python@v5
         with:
           python-version: |
@@ -30,6 +32,8 @@ jobs:
           sudo apt-get install --yes libegl1 libgl1 libsm6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxxf86vm1 libzstd-dev
       - run: python tools/dev.py demo
       - run: python tools/dev.py test
+      - if: runner.os == 'Linux'
+        run: python tools/dev.py more-tests -m "peers or released"  # Ubuntu has no recent Blender
       - run: python tools/dev.py blenders
       - name: Install with pip, which builds the core
         run: |

@@ -54,10 +54,10 @@ def test_a_folder_gives_a_table_and_plots_that_a_later_run_adds_to(tmp_path):
     assert (out / "max_error.png").is_file() == bool(find_spec("matplotlib"))
 
 
+@pytest.mark.peers
 @pytest.mark.parametrize("percent", [0.1, 0.001])
 @pytest.mark.parametrize("peer", PEERS, ids=lambda peer: peer.name)
 def test_a_peer_keeps_the_limit_in_every_arrangement_and_is_given_all_of_it(peer, percent):
-    pytest.importorskip(peer.module)
     for arrangement in peer.arrangements:
         run = methods.run_peer(replace(peer, arrangements=[arrangement]), scenes.torus(), percent)
         assert run.max_error == 0 if peer.lossless else 0.85 * percent < run.max_error <= percent
@@ -91,8 +91,8 @@ def test_renders_differ_more_at_a_coarser_preset(tmp_path):
     assert 0 < high < preview / 3
 
 
+@pytest.mark.peers
 def test_scale_measures_a_conversion_and_a_seek():
-    pytest.importorskip("psutil")
     rows = run_apart("scale", "--cases", "long", "--shrink", 100).strip().splitlines()[2:]
     assert [row.split("|")[3].strip() for row in rows] == ["convert", "read", "seek"]
     assert all(10 < float(row.split("|")[5]) < 1000 for row in rows)

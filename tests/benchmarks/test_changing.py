@@ -1,17 +1,16 @@
 """The benchmark of changing topology runs, and its check of the limit can fail."""
 
-from importlib.util import find_spec
-
 import changing
 import pytest
 
 import meshreel
 
-if not (find_spec("bpy") and find_spec("DracoPy")):
-    pytest.skip("needs the bpy and DracoPy packages", allow_module_level=True)
+pytest.importorskip("bpy")
 
 from meshreel.benchmarks.changing import __main__ as benchmark
 from meshreel.benchmarks.changing import hair, memory
+
+pytestmark = pytest.mark.peers
 
 
 def tuft():

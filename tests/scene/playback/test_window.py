@@ -1,13 +1,5 @@
-"""Streams in a Blender with a window, where a user must not wait and all others must.
+"""Streams in a Blender with a window, where a user must not wait and all others must."""
 
-The bpy package has no window, so this needs MESHREEL_WINDOW_ZIP, a zip for the `blender` program.
-MESHREEL_DESKTOP may name a program that, given a folder and a shell command, runs it on a screen.
-"""
-
-import json
-import os
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -16,28 +8,16 @@ from changing import recorded
 from projects import bar, climbing, coverage, point_camera, save, write
 from stage import load
 
-COMMAND = """
-blender --command extension install-file -r user_default -e meshreel.zip &&
-blender --enable-event-simulate shot.blend --python window_session.py
-"""
 
-
-@pytest.mark.skipif("MESHREEL_WINDOW_ZIP" not in os.environ, reason="needs a Blender with a window")
-def test_a_user_never_waits_and_all_others_get_the_exact_frame(scene, reel):
+@pytest.mark.desktop
+def test_a_user_never_waits_and_all_others_get_the_exact_frame(scene, reel, in_window):
     folder, frames = reel.parent, range(12)
     write(reel, climbing(12, rise=0), recorded([bar(n, 2 + n % 2) for n in frames], "Pool"))
     load(reel, "STREAM", set_frame_range=True)
     point_camera(scene, folder, 12)
     scene.cycles.samples, scene.frame_current = 2, 0
     save(folder / "shot.blend")
-    shutil.copy(os.environ["MESHREEL_WINDOW_ZIP"], folder / "meshreel.zip")
-    shutil.copy(Path(__file__).with_name("window_session.py"), folder)
-    desktop = os.environ.get("MESHREEL_DESKTOP")
-    command = [desktop, folder, COMMAND] if desktop else ["bash", "-c", COMMAND]
-    ran = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert ran.returncode == 0, ran.stdout + ran.stderr
-    assert "Traceback" not in ran.stdout + ran.stderr
-    assert json.loads((folder / "found.json").read_text()) == {
+    assert in_window(Path(__file__).with_name("window_session.py"), "shot.blend") == {
         "scrubbing": [[0, 0], True, [11, 11]],
         "opening": [[0, 0], True, [0, 0]],
         "undo": [[6, 6], True, [6, 6]],

@@ -1,47 +1,23 @@
-"""What test_window.py does inside a Blender with a window, through that window's own events.
-
-Each `yield` lets Blender run until the yielded condition holds. Findings go to found.json.
-"""
+"""What test_window.py does inside a Blender with a window."""
 
 import importlib
-import json
-import sys
 import threading
 import time
-import traceback
-from pathlib import Path
 
 import bpy
+from in_window import HERE, confirm_file_browser, found, press, run, turns, viewport, window
 
-HERE = Path.cwd()
 playing = importlib.import_module("bl_ext.user_default.meshreel.scene.playback.playing")
 decoding = importlib.import_module("bl_ext.user_default.meshreel.scene.playback.decoding")
 Reel = importlib.import_module("bl_ext.user_default.meshreel.reel.reader").Reel
-found, gate, decode = {}, threading.Event(), Reel.decode
+gate, decode = threading.Event(), Reel.decode
 
 
 def slow_decode(*arguments):
     """Longer than any wait that a user is put through, and longer still while the gate is shut."""
     time.sleep(0.4)
-    gate.wait(20)
+    gate.wait()
     return decode(*arguments)
-
-
-def window():
-    return bpy.context.window_manager.windows[0]
-
-
-def viewport():
-    area = next(one for one in window().screen.areas if one.type == "VIEW_3D")
-    return {"window": window(), "area": area, "region": area.regions[-1]}
-
-
-def press(key, **modifiers):
-    area = viewport()["area"]
-    place = {"x": area.x + area.width // 2, "y": area.y + area.height // 2}
-    window().event_simulate("MOUSEMOVE", "NOTHING", **place)
-    for value in ("PRESS", "RELEASE"):
-        window().event_simulate(key, value, **place, **modifiers)
 
 
 def shown():
@@ -54,11 +30,6 @@ def forget_decoded():
     decoding.player.keep_only(())
 
 
-def seconds(count):
-    end = time.monotonic() + count
-    return lambda: time.monotonic() > end
-
-
 def is_written(name):
     return lambda: (HERE / name).exists() and not bpy.app.is_job_running("RENDER")
 
@@ -69,7 +40,7 @@ def late_then_right(name, act, frame):
     gate.clear()
     act()
     yield lambda: bpy.context.scene.frame_current == frame
-    yield seconds(0.3)
+    yield turns()
     found[name] = [shown(), playing.is_loading()]
     gate.set()
     yield lambda: not playing.is_loading()
@@ -101,7 +72,7 @@ def as_a_script():
     bpy.ops.wm.revert_mainfile()
     bpy.context.scene.frame_set(10)
     found["script"] = shown()
-    yield seconds(0.3)
+    yield turns()
 
 
 def through_renders_and_exporters():
@@ -115,25 +86,19 @@ def through_renders_and_exporters():
     with bpy.context.temp_override(**viewport()):
         bpy.ops.render.opengl("INVOKE_DEFAULT", animation=True, view_context=False)
     yield is_written("viewport/0011.png")
-    yield seconds(0.5)
+    yield turns()
 
     with bpy.context.temp_override(window=window()):
         path = str(HERE / "bars.obj")
         bpy.ops.wm.obj_export("INVOKE_DEFAULT", filepath=path, export_animation=True)
-    yield seconds(1.5)
     forget_decoded()
-    browser = bpy.context.window_manager.windows[-1]
-    browser.event_simulate("MOUSEMOVE", "NOTHING", x=400, y=300)
-    browser.event_simulate("RET", "PRESS", x=400, y=300)
+    yield from confirm_file_browser()
     yield is_written("bars0011.obj")
-    yield seconds(0.5)
+    yield turns()
 
 
 def session():
     bpy.context.preferences.view.render_display_type = "NONE"
-    bpy.context.preferences.view.use_save_prompt = False
-    yield seconds(1)
-    press("ESC")  # the splash screen
     yield lambda: not playing.is_loading()
     Reel.decode = slow_decode
     gate.set()
@@ -143,28 +108,6 @@ def session():
     forget_decoded()
     press("LEFT_ARROW", shift=True)
     yield playing.is_loading  # so that Blender quits in the middle of a decode
-
-
-def run(steps):
-    condition, deadline = lambda: True, 0.0
-
-    def tick():
-        nonlocal condition, deadline
-        try:
-            if condition():
-                condition, deadline = next(steps), time.monotonic() + 120
-            elif time.monotonic() > deadline:
-                steps.throw(TimeoutError())
-        except Exception as error:
-            if not isinstance(error, StopIteration):
-                found["failure"] = traceback.format_exc()
-            (HERE / "found.json").write_text(json.dumps(found))
-            sys.stdout.flush()
-            bpy.ops.wm.quit_blender()
-            return None
-        return 0.02
-
-    bpy.app.timers.register(tick, persistent=True)
 
 
 run(session())
