@@ -52,6 +52,10 @@ def write_attribute(data: Any, attribute: Attribute) -> bool:
         return _write_seams(data, values)
     if not is_mesh and (name, domain) == (CURVE_TYPE, "curve"):
         return _write_curve_types(data, values[:, 0])
+    if not is_mesh and (name, domain) == (conventions.RADIUS, "curve"):  # only points have radii
+        sizes = curve_sizes_of(data)
+        if len(sizes) == len(values):
+            domain, values = "point", np.repeat(values, sizes, axis=0)
     if name == conventions.MATERIAL_INDEX:
         values = values.clip(0, np.iinfo(np.int16).max)
     return _write(data, name, domain, kind, values)
