@@ -164,7 +164,7 @@ def test_codec_that_fails_does_not_stop_the_others(flag, state, capfd):
     bpy.ops.meshreel.compare()
     assert "Warning: Lossless: " in capfd.readouterr().out
     assert "Lossless" not in state.results
-    assert all(result.file_bytes <= 3000 for result in state.results)
+    assert max(result.file_bytes for result in state.results) <= 3000
     state.use_adaptive = state.use_lossless = state.use_pdct = False
     with pytest.raises(RuntimeError, match="Choose at least one codec"):
         bpy.ops.meshreel.compare()
