@@ -34,7 +34,7 @@ def opened(path: FilePath, warn: Notify) -> Iterator[Any]:
     diagnostics = UsdUtils.CoalescingDiagnosticDelegate()
     try:
         with _named_in_utf8(Path(os.path.abspath(path))) as name:  # noqa: PTH100 (keeps links)
-            unmarked, pending = {}, [os.fspath(name)]
+            unmarked, pending = dict[str, Any](), [os.fspath(name)]
             while pending:
                 unmarked |= {one: _without_mark(one) for one in pending if _is_marked(one)}
                 diagnostics.TakeUncoalescedDiagnostics()

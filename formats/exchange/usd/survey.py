@@ -99,7 +99,7 @@ def frames_of(
     A stage without a range lasts from its first sample to its last.
     """
     found, is_animated = set[tuple[float, ...]](), False
-    attributes, pending = {}, list(drawn)
+    attributes, pending = dict[Any, Any](), list(drawn)
     while pending:
         one = pending.pop()
         pending += [part for parts in one.prototypes.values() for part in parts]
