@@ -81,20 +81,36 @@ class Sample:
     def primvar(self, name: str) -> Primvar | None:
         return next((one for one in self.primvars if one.name == name), None)
 
+    def bounds(self) -> Array:
+        """(2, 3): the least and the greatest coordinates. It must have a point."""
+        axes = np.ascontiguousarray(self.positions.T)  # along which NumPy is ten times as fast
+        return np.array([axes.min(axis=1), axes.max(axis=1)])
 
-def rewound(sample: Sample) -> Sample:
-    """With each face's corners in reverse, as Blender takes faces that wind clockwise."""
-    sizes = sample.sizes
-    if sample.geometry != "mesh" or (sizes < 0).any() or sizes.sum() != len(sample.corners):
-        return sample
-    order = np.repeat(run_starts(sizes) + sizes - 1, sizes) - places_in_runs(sizes)
-    primvars = [
-        one._replace(values=one.values[order])
-        if one.scope == "faceVarying" and len(one.values) == len(order)
-        else one
-        for one in sample.primvars
-    ]
-    return replace(sample, corners=sample.corners[order], primvars=primvars)
+
+class Rewinder:
+    """Reverses each face's corners, as Blender takes faces that wind clockwise.
+
+    It repeats no work while the faces stay.
+    """
+
+    def __init__(self) -> None:
+        self._latest: tuple[Array, Array, Array, Array] | None = None
+
+    def rewound(self, sample: Sample) -> Sample:
+        sizes, corners = sample.sizes, sample.corners
+        if self._latest is None or not all_equal(self._latest[:2], (sizes, corners)):
+            if sample.geometry != "mesh" or (sizes < 0).any() or sizes.sum() != len(corners):
+                return sample
+            order = np.repeat(run_starts(sizes) + sizes - 1, sizes) - places_in_runs(sizes)
+            self._latest = sizes, corners, order, corners[order]
+        *_, order, corners = self._latest
+        primvars = [
+            one._replace(values=one.values.take(order, axis=0))
+            if one.scope == "faceVarying" and len(one.values) == len(order)
+            else one
+            for one in sample.primvars
+        ]
+        return replace(sample, corners=corners, primvars=primvars)
 
 
 def flattened(values: Array, indices: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from ...geometry import conventions as names
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
+from ...geometry.joining import with_attributes
 from ...geometry.mesh import Attribute, Mesh
 from ...geometry.track import Frame, Recording
 from ..attributes import COLOUR_KINDS, SHARP_EDGE, SHARP_FACE, column, linear_colours, uv_maps
@@ -37,6 +40,7 @@ _SCOPES: dict[str, Scope] = {
     "curve": "uniform",
     "corner": "faceVarying",
 }
+_BATCH_VALUES = 500_000
 _NOT_PRIMVARS = {SHARP_FACE, SHARP_EDGE, names.MATERIAL_INDEX, EDGE_CREASE, VERTEX_CREASE}
 
 
@@ -69,8 +73,10 @@ class Sampler:
     def count(self) -> int:
         return 1 if self.is_still else len(self.track.frame_numbers)
 
-    def sample(self, index: int) -> Sample:
-        frame = self._recording.frame(index)
+    def samples(self) -> Iterator[Sample]:
+        return map(self._sample, _frames(self._recording, self.count))
+
+    def _sample(self, frame: Frame) -> Sample:
         mesh, skipped = frame.mesh, set(_NOT_PRIMVARS)
         skipped |= {"mesh": {names.NORMALS}, "curves": curves.OF_BASIS}.get(self.geometry, set())
         found = (self._primvar(one) for one in mesh.attributes if one.name not in skipped)
@@ -126,12 +132,20 @@ class Sampler:
         normals = self._normals.of(frame)
         if not self._has_vertex_normals:
             return [Primvar(names.NORMALS, "faceVarying", "normal", normals)]
-        by_vertex = np.tile(np.array([0, 0, 1], np.float32), (mesh.vertex_count, 1))
-        by_vertex[mesh.corners] = normals
-        return [Primvar(names.NORMALS, "vertex", "normal", by_vertex)]
+        return [Primvar(names.NORMALS, "vertex", "normal", normals.take(self._corners, axis=0))]
+
+    @cached_property
+    def _corners(self) -> Array:
+        """A corner of each vertex. One without a face has no use for its normal, and takes any."""
+        mesh = self.track.mesh
+        corners = np.zeros(mesh.vertex_count, np.intp)
+        corners[mesh.corners] = np.arange(len(mesh.corners))
+        return corners
 
     def _materials(self, mesh: Mesh) -> dict[str, Array | None]:
         slots = self.track.mesh.materials
+        if not slots:
+            return {}
         if len(set(slots)) == 1 or (slots and self.geometry != "mesh"):
             if len(set(slots)) > 1:
                 self._omissions.add("all but the first material of points and curves")
@@ -160,3 +174,19 @@ class Sampler:
         creased, corners = np.flatnonzero(edges > 0), np.flatnonzero(points > 0)
         sharpness = FULL_SHARPNESS * edges[creased] ** 2, FULL_SHARPNESS * points[corners] ** 2
         return Creases(mesh.edges[creased], sharpness[0], corners, sharpness[1])
+
+
+def _frames(recording: AnyRecording, count: int) -> Iterator[Frame]:
+    """The first `count`. A small mesh's are read many at a time, which is several times faster."""
+    if not isinstance(recording, Recording):
+        yield from map(recording.frame, range(count))
+        return
+    mesh, animated = recording.track.mesh, recording.attributes
+    sources = [recording.positions, *(one.frames for one in animated)]
+    length = max(1, _BATCH_VALUES // sum(one.shape[1] * one.shape[2] for one in sources))
+    for start in range(0, count, length):
+        batches = (one[start : min(start + length, count)] for one in sources)
+        for positions, *values in zip(*batches, strict=True):
+            pairs = zip(animated, values, strict=True)
+            own = [Attribute(one.name, one.domain, one.kind, array) for one, array in pairs]
+            yield Frame(with_attributes(mesh, [*mesh.attributes, *own]) if own else mesh, positions)

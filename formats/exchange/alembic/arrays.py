@@ -64,7 +64,10 @@ def turned(sample: Sample, to_z_up: bool) -> Sample:
     signs = np.array([1, -1, 1] if to_z_up else [1, 1, -1], np.float32)
 
     def turn(vectors: Array) -> Array:
-        return vectors[:, [0, 2, 1]] * signs
+        other = np.empty(vectors.shape, np.result_type(vectors, signs))
+        for axis, (source, sign) in enumerate(zip((0, 2, 1), signs, strict=True)):
+            np.multiply(vectors[:, source], sign, out=other[:, axis])
+        return other
 
     def turn_primvar(one: Primvar) -> Primvar:
         if one.role == "quaternion":

@@ -23,12 +23,12 @@ from ..sample import (
     Basis,
     Creases,
     Primvar,
+    Rewinder,
     Role,
     Sample,
     Scope,
     crease_chains,
     flattened,
-    rewound,
 )
 from .arrays import to_numpy, turned
 
@@ -79,6 +79,7 @@ class Shape:
     def __init__(self, geometry: GeometryType, shape: Any, omissions: Omissions) -> None:
         self._geometry, self._omissions = geometry, omissions
         self._author = shape.getArchive().getTop().getMetaData().get("_ai_Application")
+        self._rewinder = Rewinder()
         self._own = children_of(shape.getProperties().getProperty(".geom"))
         arbitrary = self._own.get(".arbGeomParams")
         self._arbitrary = children_of(arbitrary) if arbitrary else {}
@@ -111,7 +112,7 @@ class Shape:
                 materials=self._materials(time),
                 creases=self._creases(time),
             )
-        return rewound(turned(sample, to_z_up=True))
+        return self._rewinder.rewound(turned(sample, to_z_up=True))
 
     def scalar(self, name: str) -> Any:
         """The first value of a property that is no array, or None."""

@@ -17,7 +17,7 @@ from ....geometry import conventions as names
 from ....geometry.arrays import Array
 from .. import curves
 from ..collecting import unique_names
-from ..sample import Primvar, Sample, UvIndexer, rewound
+from ..sample import Primvar, Rewinder, Sample, UvIndexer
 from ..sampling import Sampler
 from .arrays import to_imath, turned
 from .properties import (
@@ -62,16 +62,17 @@ class ShapeWriter:
         self._object, geometry = self._new_object(parent, name, schema, ".geom")
         self._compounds: dict[tuple[str, ...], Any] = {(): geometry}
         self._arrays: dict[tuple[str, ...], tuple[Any, str]] = {}
+        self._latest: dict[tuple[str, ...], tuple[Array, Any]] = {}  # as NumPy and Imath have it
         self._scalars: dict[tuple[str, ...], Any] = {}
         self._face_sets: list[Any] = []
+        self._rewinder = Rewinder()
         self._uvs = UvIndexer()
         self._index = 0
 
     def write(self, progress: Progress) -> Any:
-        for index in range(self._sampler.count):
+        for index, sample in enumerate(map(curves.with_overlap, self._sampler.samples())):
             self._index = index
-            sample = curves.with_overlap(self._sampler.sample(self._index))
-            self._write_sample(rewound(turned(sample, to_z_up=False)))
+            self._write_sample(self._rewinder.rewound(turned(sample, to_z_up=False)))
             for own, kind in self._arrays.values():  # what this sample lacks is empty
                 if own.getNumSamples() == self._index:
                     own.setValue(getattr(imath, f"{kind}Array")(0))
@@ -81,7 +82,7 @@ class ShapeWriter:
     def _write_sample(self, sample: Sample) -> None:
         points = sample.positions
         bounds = imath.Box3d()
-        for corner in (points.min(axis=0), points.max(axis=0)) if len(points) else ():
+        for corner in sample.bounds() if len(points) else ():
             bounds.extendBy(imath.V3d(*corner.tolist()))
         self._scalar((".selfBnds",), Abc.OBox3dProperty, bounds)
         scope = "var" if sample.geometry == "points" else "vtx"
@@ -208,7 +209,11 @@ class ShapeWriter:
                 own.setValue(getattr(imath, f"{kind}Array")(0))
         own, first_kind = self._arrays[place]
         if kind == first_kind and own.getNumSamples() == self._index:
-            own.setValue(to_imath(values[:, None] if values.ndim == 1 else values, kind))
+            latest = self._latest.get(place)
+            if latest is None or latest[0] is not values:
+                array = to_imath(values[:, None] if values.ndim == 1 else values, kind)
+                latest = self._latest[place] = values, array
+            own.setValue(latest[1])
 
     def _scalar(self, place: tuple[str, ...], kind: Any, value: Any, *data_type: Any) -> None:
         if place not in self._scalars:

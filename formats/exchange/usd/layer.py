@@ -109,6 +109,8 @@ class Series:
         self._last: Array | None = None
         self._written = -1  # the index of the latest sample in the layer
         self.count, self.type_name = 0, str(attribute.typeName)
+        self._array = attribute.typeName.type.pythonClass
+        self._dtype = np.dtype(memoryview(self._array(1)).format)
 
     def add(self, values: Array) -> None:
         """The next frame's. Where they stay the same, only the ends of that stretch are written."""
@@ -136,10 +138,8 @@ class Series:
         self._written = index
 
     def _value(self, values: Array) -> Any:
-        array = self._attribute.typeName.type.pythonClass
-        if array.__name__.startswith("Quat"):  # in memory, the real part comes last
+        if self.type_name.startswith("quat"):  # in memory, the real part comes last
             values = np.roll(values, -1, axis=1)
         if not len(values):
-            return array()
-        dtype = memoryview(array(1)).format
-        return array.FromNumpy(np.ascontiguousarray(values, dtype))
+            return self._array()
+        return self._array.FromNumpy(np.ascontiguousarray(values, self._dtype))

@@ -19,11 +19,11 @@ from ..sample import (
     Basis,
     Creases,
     Primvar,
+    Rewinder,
     Role,
     Sample,
     crease_chains,
     flattened,
-    rewound,
 )
 from .materials import Materials
 from .skinning import Skin
@@ -89,6 +89,7 @@ class Shape:
         geometry = geometry_of(prim)
         assert geometry is not None
         self.prim, self.geometry, self._skin, self._omissions = prim, geometry, skin, omissions
+        self._rewinder = Rewinder()
         found = UsdGeom.PrimvarsAPI(prim).FindPrimvarsWithInheritance()
         self._primvars = [one for one in found if not one.GetPrimvarName().startswith("skel:")]
         self._material, self._subsets = materials.bound_to(prim), materials.subsets_of(prim)
@@ -155,7 +156,7 @@ class Shape:
         if self._skin and self._skin.deforms and len(positions):
             sample = self._skin.deformed(sample, time)
         is_clockwise = self.prim.GetAttribute("orientation").Get() == "leftHanded"
-        return rewound(sample) if is_clockwise else sample
+        return self._rewinder.rewound(sample) if is_clockwise else sample
 
     def _materials(self, faces: int, time: float) -> dict[str, Array | None]:
         sets: dict[str, Array] = {}

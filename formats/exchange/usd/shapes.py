@@ -85,9 +85,8 @@ class ShapeWriter:
         self._index, self._is_nurbs = 0, False
 
     def write(self, progress: Progress) -> None:
-        for index in range(self._sampler.count):
+        for index, sample in enumerate(self._sampler.samples()):
             self._index = index
-            sample = self._sampler.sample(self._index)
             if not self._index:
                 self._write_settings(sample)
             self._write_sample(curves.with_overlap(sample) if self._is_nurbs else sample)
@@ -200,10 +199,9 @@ class ShapeWriter:
         self, name: str, type_name: str, values: Array, scope: str = "", prim: Any = None
     ) -> None:
         """Add this frame to an attribute. A new one is empty on the frames before."""
-        prim = prim or self._prim
         values = values[:, 0] if values.shape[1:] == (1,) else values
-        if (key := (str(prim.path), name)) not in self._series:
-            attribute = new_attribute(prim, name, f"{type_name}[]")
+        if (key := (prim.name if prim else "", name)) not in self._series:
+            attribute = new_attribute(prim or self._prim, name, f"{type_name}[]")
             if scope:
                 attribute.SetInfo("interpolation", scope)
             # On a frame without a sample, USD would move the points on by their velocities.
@@ -225,7 +223,7 @@ def _extent(sample: Sample) -> Array:
     if not len(points):
         return np.zeros((2, 3), np.float32)
     margin = radii.values.max(initial=0) if radii and sample.geometry != "mesh" else 0
-    return np.stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    return sample.bounds() + np.array([[-margin], [margin]])
 
 
 def _type_name(primvar: Primvar) -> str:
