@@ -16,6 +16,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,14 +60,22 @@ def write_take(path: Path, side: int, frames: int, changes: bool) -> None:
     save_reel(path, [take(side, frames, changes)], settings)
 
 
-def measured(*words: object) -> str:
+class Cost(NamedTuple):
+    megabytes: float
+    seconds: float  # of processor time
+
+    def __str__(self) -> str:
+        return f"{self.megabytes:.0f} MB, {self.seconds:.1f} s"
+
+
+def measured(*words: object) -> Cost:
     command = [sys.executable, "-P", "-m", "meshreel", *map(str, words)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"This failed: {' '.join(command)}")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return f"{megabytes:.0f} MB, {usage.ru_utime + usage.ru_stime:.1f} s"
+    return Cost(megabytes, usage.ru_utime + usage.ru_stime)
 
 
 def main() -> None:
@@ -76,13 +85,15 @@ def main() -> None:
     parser.add_argument("--formats", nargs="+", choices=FORMATS, default=FORMATS)
     parser.add_argument("--changing", action="store_true", help="a topology that changes")
     args = parser.parse_args()
-    print("| format | frames | file | decode to it | encode from it |\n|---|---|---|---|---|")
+    print("| format | frames | file | decode to it | times .npz | encode from it |")
+    print("|---|---|---|---|---|---|")
     for frames in args.frames:
         with tempfile.TemporaryDirectory() as scratch:
             reel = Path(scratch, "take.mreel")
             # Apart, since a process starts with the peak of the one that made it.
             with ProcessPoolExecutor(1) as apart:
                 apart.submit(write_take, reel, args.side, frames, args.changing).result()
+            plain = measured("decode", reel, Path(scratch, "plain.npz"))
             for name in args.formats:
                 with tempfile.TemporaryDirectory() as folder:
                     path = Path(folder, "f_####.ply" if name == "ply" else f"take.{name}")
@@ -90,7 +101,9 @@ def main() -> None:
                     size = sum(file.stat().st_size for file in Path(folder).iterdir()) / 1e6
                     again = Path(scratch, "again.mreel")
                     read = "" if name == "glb" else measured("encode", path, again, *_ENCODING)
-                print(f"| {name} | {frames:,} | {size:.3g} MB | {written} | {read} |", flush=True)
+                ratio = f"{written.seconds / plain.seconds:.1f}"
+                cells = name, f"{frames:,}", f"{size:.3g} MB", written, ratio, read
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":
