@@ -114,6 +114,8 @@ def _write_command(command: Path, variables: Mapping[str, str]) -> None:
         "LIBGL_DRIVERS_PATH": _libraries(root) / "dri",
         "__EGL_VENDOR_LIBRARY_DIRS": root / "usr/share/glvnd/egl_vendor.d",
         "VK_DRIVER_FILES": next(root.glob("usr/share/vulkan/icd.d/lvp_icd*.json")),
+        # The machine's own Mesa would resize a shared cache's index, which this one has mapped.
+        "MESA_SHADER_CACHE_DIR": root / "shaders",
         **{key: value.format(root=root) for key, value in variables.items()},
     }
     words = [f"{key}={value}" for key, value in settings.items()]

@@ -28,7 +28,7 @@ else:  # run as a script, before anything is installed
     import debian
     from environments import install_system_packages
 
-_SCREEN_TOOLS = {"Xvfb": "xvfb", "import": "imagemagick", "xdotool": "xdotool"}
+_SCREEN_TOOLS = {"Xvfb": "xvfb", "import": "imagemagick"}
 
 
 def blender() -> Path:

@@ -24,6 +24,7 @@ _SET_UP = """
 import bpy, sys
 view = bpy.context.preferences.view
 view.show_splash = view.use_save_prompt = False
+bpy.context.preferences.system.viewport_aa = "OFF"  # slow where OpenGL runs in software
 bpy.ops.wm.save_userpref()
 print("Versions: %d.%d %d.%d" % (*bpy.app.version[:2], *sys.version_info[:2]))
 """
