@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import io
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
@@ -49,7 +50,8 @@ def encode(
 ) -> bytes:
     """Compress one animation, or several as tracks, into the bytes of a `.mreel` file.
 
-    Give at most one target; with none, the result is visually lossless.
+    Give at most one target; with none, the result is visually lossless. A `UserWarning` names the
+    tracks that had to be stored losslessly to meet it.
 
     Args:
         max_error: no decoded vertex is farther than this from its original, in world space.
@@ -77,7 +79,10 @@ def encode(
     animations = animation if isinstance(animation, Sequence) else [animation]
     workers = Workers(executor, 2 * (os.cpu_count() or 1)) if executor else None
     file = io.BytesIO()
-    write_reel(file, list(map(_recording_of, animations)), settings, progress or silent, workers)
+    recordings = list(map(_recording_of, animations))
+    report = write_reel(file, recordings, settings, progress or silent, workers)
+    if report.fallback_warning:
+        warnings.warn(report.fallback_warning, stacklevel=2)
     return file.getvalue()
 
 

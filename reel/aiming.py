@@ -70,7 +70,7 @@ def aimed(
         before = scratch.final_size
         scratch.segments(0, encode_segments(trial, tally, workers, next(trials)))
         if not target.is_size:
-            return trial, report_of(trial, tally).kg_error / target.value
+            return trial, report_of(trial, tally, plan.settings).kg_error / target.value
         # Further into a file, an index entry takes more bytes.
         entries = tally.segments + 2 * len(plan.stretches)
         return trial, (scratch.final_size - before + 3 * entries) / max(budget, 1)

@@ -64,7 +64,7 @@ def write_reel(
             plan = aimed(plan, allowed, workers, between(step, 0, _SEARCH_SHARE))
             step = between(step, _SEARCH_SHARE, 1)
         output.segments(number, encode_segments(plan, tallies[number], workers, step))
-        reports[number] = report_of(plan, tallies[number])
+        reports[number] = report_of(plan, tallies[number], settings)
     output.finish()
 
     report = Report(output.size, output.mesh_bytes, tuple(reports[n] for n in sorted(reports)))

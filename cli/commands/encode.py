@@ -66,6 +66,8 @@ def _print_report(args: argparse.Namespace, report: Report, metres_per_unit: flo
 
 
 def _notes(report: Report) -> Iterator[str]:
+    if report.fallback_warning:
+        yield f"warning: {report.fallback_warning}"
     if changing := [track for track in report.tracks if track.own_frames]:
         shares = [f"{one.name!r} ({one.own_frames:,} of {one.frames:,})" for one in changing]
         names = listed(shares, most=8)

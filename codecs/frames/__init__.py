@@ -34,6 +34,7 @@ class EncodedFrames:
     max_error: float
     squared_error: float
     renumbered: bool
+    is_exact: bool
 
 
 def encode_frames(
@@ -66,7 +67,7 @@ def encode_frames(
     for frame, positions in zip(frames, decoded, strict=True):
         squares = squared_lengths(positions.astype(np.float64) - frame.positions)
         worst, total = max(worst, squares.max(initial=0.0)), total + squares.sum()
-    return EncodedFrames(packets, math.sqrt(worst), float(total), renumbered)
+    return EncodedFrames(packets, math.sqrt(worst), float(total), renumbered, not sources[0].radius)
 
 
 def decode_frames(packets: Sequence[bytes], count: int, template: Mesh) -> Sequence[Frame]:

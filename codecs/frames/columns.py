@@ -54,9 +54,9 @@ class Column:
         return self.components * (2 if self.dtype[1] == "8" and not self.steps else 1)
 
     def with_step(self, step: float) -> Column:
-        """Multiples of `step`. They include 0, and are the same in every segment."""
+        """Multiples of `step` from its origins. From 0, they are the same in every segment."""
         steps = (float(np.float32(step)),) * self.components
-        return replace(self, origins=(0.0,) * self.components, steps=steps)
+        return replace(self, origins=self.origins or (0.0,) * self.components, steps=steps)
 
     def within(self, radius: float) -> Column:
         """On the cubic lattice that has a point within `radius` of any value; exact for 0."""
@@ -121,11 +121,26 @@ def gather_sources(
             tables[place][index] = frame.mesh.attributes[number].values
             own.append(place + 1)
         held.append(tuple(own))
-    sources = [ColumnValues(POSITIONS, positions, _usable_radius(POSITIONS, positions, limit))]
+    sources = [_placed(positions, limit)]
     for (column, _), values in zip(places, tables, strict=True):
         radius = _usable_radius(column, values, attribute_limits.get(column.name, 0.0))
         sources.append(ColumnValues(column, values, radius))
     return sources, held
+
+
+def _placed(positions: Sequence[Array], limit: float) -> ColumnValues:
+    """Positions that lie too far out for their limit are counted from a point among them."""
+    shown = [one for one in positions if one.size]
+    if (radius := _usable_radius(POSITIONS, positions, limit)) or not (limit and shown):
+        return ColumnValues(POSITIONS, positions, radius)
+    ends = np.array([end for one in shown for end in (one.min(axis=0), one.max(axis=0))], float)
+    centre = ((ends.min(axis=0) + ends.max(axis=0)) / 2).astype(np.float32)
+    if not _usable_radius(POSITIONS, [ends - centre], limit):
+        return ColumnValues(POSITIONS, positions, 0.0)
+    # Rounding to float32 adds less than a spacing, and never more than doubles an error.
+    rounding = math.hypot(*np.spacing(np.abs(ends).max(axis=0).astype(np.float32)))
+    radius = max(limit - rounding, limit / 2) * _SAFETY
+    return ColumnValues(replace(POSITIONS, origins=tuple(centre.tolist())), positions, radius)
 
 
 def _usable_radius(column: Column, values: Sequence[Array | None], limit: float) -> float:

@@ -63,7 +63,7 @@ def _on_body_centred(scaled: Array) -> Array:
     return even + np.copysign(np.abs(offsets).sum(axis=0) > 1.5, offsets)
 
 
-def choose_lattice(frames: Sequence[Frame], radius: float) -> Lattice:
+def choose_lattice(frames: Sequence[Frame], radius: float, column: Column = POSITIONS) -> Lattice:
     """A lattice with a point within `radius` of any position; for 0, one that suits the mesh."""
     starts, ends = _sampled_sides(max(frames, key=lambda one: len(one.mesh.corners)))
     shown = [frame.positions for frame in frames if len(frame.positions)]
@@ -75,8 +75,8 @@ def choose_lattice(frames: Sequence[Frame], radius: float) -> Lattice:
     if grid and all(_lies_on(grid, one) for one in shown[:: max(len(shown) // 2, 1)]):
         return grid
     if (starts == ends).any(axis=1).sum() > _FLAT_SHARE * len(starts):
-        return Lattice(CUBIC, POSITIONS.within(radius))
-    return Lattice(BODY_CENTRED, POSITIONS.with_step(2 * radius / math.sqrt(5)))
+        return Lattice(CUBIC, column.within(radius))
+    return Lattice(BODY_CENTRED, column.with_step(2 * radius / math.sqrt(5)))
 
 
 def _sampled_sides(frame: Frame) -> tuple[Array, Array]:

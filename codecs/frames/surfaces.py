@@ -30,7 +30,7 @@ def encode(
 ) -> tuple[list[bytes], Iterator[Array]]:
     """The packets, and each frame's decoded positions in the given order."""
     is_exact = not sources[0].radius
-    lattice = choose_lattice(frames, sources[0].radius)
+    lattice = choose_lattice(frames, sources[0].radius, sources[0].column)
     columns = [lattice.column, *(one.column.within(one.radius) for one in sources[1:])]
     details = Packer().count(keep_order, is_exact, lattice.kind, *lattice.cells).finish()
     header = Header(SURFACES, columns, outlines, details)

@@ -16,7 +16,7 @@ from ...codecs.entropy.range_coding import EntropyReader, EntropyWriter, Integer
 from ...geometry.arrays import Array, squared_lengths
 
 _STEP = 0.5  # of the limit; coarser saves few bits, and makes corrections flicker
-_PULLS = (0.95, 0.85, 0.75, 0.65, 0.5)  # radii to aim at, in turn; the last always succeeds
+_PULLS = (0.95, 0.85, 0.75, 0.65, 0.5, 0)  # radii to aim at, in turn; the last always succeeds
 _DIRECTIONS = 27  # each axis down, none or up
 _TRITS = np.array([9, 3, 1])
 
@@ -36,7 +36,8 @@ def find_corrections(original: Array, decoded: Array, outside: Array, limit: flo
     poses, vertices = np.divmod(np.flatnonzero(outside), outside.shape[1])
     samples = np.sort(vertices * len(original) + poses)
     vertices, poses = np.divmod(samples, len(original))
-    errors = original[poses, vertices].astype(np.float64) - decoded[poses, vertices]
+    wanted, found = original[poses, vertices].astype(np.float64), decoded[poses, vertices]
+    errors = wanted - found
     distances = np.sqrt(squared_lengths(errors))[:, None]
     moves = np.zeros(errors.shape, np.int64)
 
@@ -44,7 +45,9 @@ def find_corrections(original: Array, decoded: Array, outside: Array, limit: flo
     rows, axes = np.arange(len(errors)), np.abs(errors).argmax(axis=1)
     moves[rows, axes] = np.sign(errors[rows, axes])
     for radius in _PULLS:
-        rows = rows[squared_lengths(errors[rows] - moves[rows] * step) > limit**2]
+        # As a decoder rounds them, which far from the origin can double an error.
+        moved = (found[rows] + moves[rows] * step).astype(np.float32)
+        rows = rows[squared_lengths(wanted[rows] - moved) > limit**2]
         moves[rows] = np.rint(errors[rows] * (1 - radius * limit / distances[rows]) / step)
     return Corrections(step, samples, moves)
 

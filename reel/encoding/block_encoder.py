@@ -27,6 +27,7 @@ from . import rate_control
 _CHUNK_HEAD, _LEVEL_BYTES = 12, 3  # what the container spends on a packet, beside its length
 LIMIT_MARGIN = 0.002  # of the limit: for another machine's last bits, and for Blender's matrices
 _ROUNDING_MARGIN = 5  # float32 spacings: for the same, and for evaluating shape keys
+_UNNOTICED = 0.98
 _SQUARED_ERROR_MARGIN = 4e-4
 _LOOSEST_LIMIT = 1e36  # keeps a correction's step within float32
 
@@ -102,6 +103,20 @@ def encode_block(task: BlockTask, progress: Progress = silent) -> EncodedBlock:
     return _finished(found)
 
 
+def kept_limit(task: BlockTask, placement: Placement) -> float:
+    """What corrections keep: the goal less a margin for rounding, which takes at most half."""
+    reach = np.float32(max(map(abs, placement.centre)) + placement.scale)
+    spacing = float(np.spacing(np.nextafter(reach, np.float32(0))))
+    limit = min(task.goal.value, _LOOSEST_LIMIT)
+    return max(limit * (1 - LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 2)
+
+
+def aimed_limit(task: BlockTask, placement: Placement) -> float:
+    """What a codec starts from: the goal, unless the margin takes a noticeable part of it."""
+    kept = kept_limit(task, placement)
+    return task.goal.value if kept > _UNNOTICED * task.goal.value else kept
+
+
 def finish_trial(task: BlockTask, placement: Placement, trial: Trial) -> EncodedBlock:
     """Pin and correct a trial of the task's codec, and measure the block from its bytes."""
     return _finished(_Attempt(task, codec_named(task.codec), placement, trial))
@@ -125,7 +140,7 @@ def _search(
 ) -> _Attempt:
     goal, effort = task.goal, task.effort
     if goal.kind == "limit":
-        step = codec.step_per_limit * goal.value / placement.scale
+        step = codec.step_per_limit * aimed_limit(task, placement) / placement.scale
         if codec.will_remesh(task.options):
             return attempt(rate_control.usable_step(step))  # no corrections to balance
         return rate_control.cheapest_under_limit(attempt, step, effort)
@@ -258,11 +273,7 @@ class _Attempt:
 
     @cached_property
     def _limit(self) -> float:
-        placement = self.placement
-        reach = np.float32(max(map(abs, placement.centre)) + placement.scale)
-        spacing = float(np.spacing(np.nextafter(reach, np.float32(0))))
-        limit = min(self.task.goal.value, _LOOSEST_LIMIT)
-        return max(limit * (1 - LIMIT_MARGIN) - _ROUNDING_MARGIN * spacing, limit / 4)
+        return kept_limit(self.task, self.placement)
 
     @cached_property
     def excess(self) -> Array:

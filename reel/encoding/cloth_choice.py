@@ -15,7 +15,7 @@ import numpy as np
 from ...codecs.protocol import Clip, ClothMode, ClothTrial
 from ...geometry.arrays import Array, squared_lengths
 from ..blocks.block import Placement, decode_block
-from .block_encoder import BlockTask, EncodedBlock, finish_trial, stored_size
+from .block_encoder import BlockTask, EncodedBlock, aimed_limit, finish_trial, stored_size
 
 _WORTHWHILE = 0.9  # of the other mode's size; cloth takes ten times as long to decode
 _REHEARSAL_DOUBT = 1.1  # by which a rehearsal may overestimate
@@ -54,6 +54,8 @@ class Contest:
 
     def attempt(self, unit: float, most_bytes: float) -> ClothTrial | None:
         """None if the unit is too fine for the mode, or larger than the block."""
+        if self.task.goal.kind == "limit":
+            unit = min(unit, aimed_limit(self.task, self.placement))
         unit, effort = unit / self.placement.scale, self.task.effort
         if not self.mode.finest_unit <= unit <= 1:
             return None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..._progress import Progress, between, shares_of, silent
 from ...codecs import frames as frames_codec
 from ...codecs.protocol import Effort
+from ...codecs.registry import codec_named
 from ...geometry.arrays import Array
 from ...geometry.mesh import Mesh
 from ...geometry.track import Frame
@@ -83,6 +84,7 @@ def _run(
             dict(zip(types, islice(results, len(types)), strict=True)),
         )
         tally.segments += 1
+        tally.exact_segments += any(codec_named(one.codec).exact for one in stored.blocks)
         for one, _ in done:
             tally.add_errors(one.max_error, one.squared_error)
         yield EncodedSegment(start + span.start, mesh, plan.layout, stored)
@@ -119,6 +121,7 @@ def _own_frames(
     for stretch, (shown, coded) in zip(stretches, run_in_order(calls, steps, workers), strict=True):
         count = int(shown[-1]) + 1
         tally.segments += 1
+        tally.exact_segments += coded.is_exact
         tally.own_frames += len(shown)
         tally.renumbered |= coded.renumbered
         # A frame that is shown again counts again, here as an average one.

@@ -9,6 +9,7 @@ from ...geometry.metrics import kg_percent
 from ..blocks.motion import encode_motion
 from ..container.track_chunk import TrackHeader
 from ..planning.runs import ChangingPlan
+from ..planning.settings import Settings
 from ..planning.tracks import AnyPlan
 from ..report import TrackReport
 from .block_encoder import LIMIT_MARGIN
@@ -19,6 +20,7 @@ class Tally:
     """What has been encoded of a track. Only the `motion_error` is in world space."""
 
     segments: int = 0
+    exact_segments: int = 0  # with positions that were coded losslessly
     own_frames: int = 0
     max_error: float = 0.0
     squared_error: float = 0.0
@@ -45,10 +47,12 @@ def encode_header(plan: AnyPlan, tally: Tally) -> TrackHeader:
     return replace(header, channels=tuple(plan.recording.channels))
 
 
-def report_of(plan: AnyPlan, tally: Tally) -> TrackReport:
+def report_of(plan: AnyPlan, tally: Tally, asked: Settings) -> TrackReport:
     track, counts = plan.recording.track, plan.recording.vertex_counts
     scale, samples = track.largest_scale(), int(counts.sum())
     error = math.sqrt(tally.squared_error) * scale + tally.motion_error * math.sqrt(samples)
+    # A lone point has no size to take a limit from, and takes few bytes anyway.
+    has_fallen_back = not asked.is_exact and (plan.spread or asked.target.kind == "max_error")
     return TrackReport(
         name=track.name,
         codec=_codec(plan),
@@ -62,6 +66,7 @@ def report_of(plan: AnyPlan, tally: Tally) -> TrackReport:
         changes_topology=isinstance(plan, ChangingPlan),
         own_frames=tally.own_frames,
         renumbered=tally.renumbered,
+        fallback_segments=tally.exact_segments if has_fallen_back else 0,
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,10 @@ from .visual_limit import visual_limit
 FARTHEST = 1e30  # beyond this, as after a simulation blows up, lossy arithmetic could overflow
 _CACHED_VERTICES = 16_384  # as float64, so many stay in the processor's cache
 _TYPICAL_PER_LIMIT = 0.25  # the RMS error that codecs make under a limit
-_FINEST_SPACINGS = 4  # a typical error below this many float32 spacings is met by exact coding
+_FINEST_SPACINGS = 4  # at the object's own radius; a finer typical error is met by exact coding
+# Far from the origin, float32 is coarse, and another machine may round a decoded position one
+# *grain* away: a spacing on each axis. These are the finest lossy goals, in grains.
+_FINEST_GOAL, _FINEST_AVERAGE = 0.25, 0.5
 
 
 @dataclass(frozen=True)
@@ -50,28 +53,50 @@ def precision_for(
     recording: Recording, facts: Survey, settings: Settings, demands: Demands
 ) -> Precision:
     track, target = recording.track, settings.target
-    size, spread = _extent(recording)
-    scale = track.largest_scale() or 1.0
-    size = max(size, instance_size(demands, facts.ranges) * scale)
+    scale, extent = track.largest_scale() or 1.0, _extent(recording)
+    instances = instance_size(demands, facts.ranges) * scale
 
     # Under a target that is not a limit, the visual limit still serves the attributes.
-    limit = target.distance(size, lambda: visual_limit(recording, facts.travel, size))
-    limit = min(limit, demands.limit)
+    size, usual = max(extent.reference, instances), max(extent.usual, instances)
+    wanted = target.distance(size, lambda: visual_limit(recording, facts.travel, usual))
+    limit = min(wanted, demands.limit)
     shares = share_out(limit / scale, demands, facts.ranges, float(track.fps))
-    goal, typical = _object_goal(recording, target, shares.positions, spread / scale / scale)
+    goal, typical = _object_goal(recording, target, shares.positions, extent.spread / scale / scale)
 
-    finest = finest_error(facts.reach)
+    finest, grain = finest_error(extent.radius), math.hypot(*map(spacing, facts.reaches))
+    if not target.is_limit or settings.remeshes:
+        finest = max(finest, _FINEST_AVERAGE * grain)
     if target.is_size or settings.remeshes:
         typical = max(typical, finest)
     is_exact = settings.is_exact or typical < finest or facts.reach > FARTHEST
-    guarantee = 0.0 if is_exact else limit if target.is_limit and not settings.remeshes else None
+    guarantee = None
+    if target.is_limit and not settings.remeshes:
+        # Blocks keep half of their goal in hand for the grain. What that lacks comes out of the
+        # goal if the limit was asked for, and is otherwise added to what the file promises.
+        guarantee, lacking = limit, max(grain - goal.value / 2, 0)
+        if target.kind == "visual" and limit == wanted:
+            guarantee += lacking * scale
+        elif lacking:
+            goal = Goal("limit", goal.value - 2 * lacking)
+            typical = _TYPICAL_PER_LIMIT * goal.value
+        is_exact = is_exact or goal.value < _FINEST_GOAL * grain
     typical = min(typical, max(facts.reach, finest))
-    return Precision(goal, typical, guarantee, shares, spread, is_exact)
+    return Precision(goal, typical, 0.0 if is_exact else guarantee, shares, extent.spread, is_exact)
 
 
-def finest_error(reach: float) -> float:
-    """The least typical error that is worth lossy coding, for coordinates up to `reach`."""
-    return _FINEST_SPACINGS * max(float(np.spacing(np.float32(min(reach, 3e38)))), 1e-37)
+def spacing(coordinate: float) -> float:
+    """The gap between neighbouring float32 values there."""
+    return max(float(np.spacing(np.float32(min(coordinate, 3e38)))), 1e-37)
+
+
+def finest_error(radius: float) -> float:
+    """The least typical error that is worth lossy coding, for an object of this radius."""
+    return _FINEST_SPACINGS * spacing(radius)
+
+
+def usual_size(sizes: Array) -> float:
+    """From each frame's diagonal. A size that is held counts once, and none at all does not."""
+    return float(np.median(np.unique(sizes[sizes > 0]))) if sizes.any() else 0.0
 
 
 def _object_goal(
@@ -86,12 +111,18 @@ def _object_goal(
     return goal, _TYPICAL_PER_LIMIT * limit
 
 
-def _extent(recording: Recording) -> tuple[float, float]:
-    """The size that percentages refer to, and the denominator of the KG error."""
+class _Extent(NamedTuple):
+    reference: float  # the size that percentages refer to
+    usual: float  # the size that the default limit refers to
+    radius: float  # in object space: half the longest side of any one frame's bounding box
+    spread: float  # the denominator of the KG error
+
+
+def _extent(recording: Recording) -> _Extent:
     track = recording.track
     # A rigid track's one pose stands for all its frames.
     pose = recording.positions[:1]
-    covariances = _covariances(pose if recording.is_rigid else recording.positions)
+    sides, covariances = _shapes(pose if recording.is_rigid else recording.positions)
     frames = len(track.frame_numbers)
     linear = (
         np.tile(np.eye(3), (frames, 1, 1)) if track.matrices is None else track.matrices[:, :3, :3]
@@ -99,25 +130,28 @@ def _extent(recording: Recording) -> tuple[float, float]:
     spreads = (linear @ covariances * linear).sum(axis=(1, 2))
     if recording.is_rigid:
         shown = 0 if spreads[0] > 1e-12 * spreads.max() else int(spreads.argmax())
-        return diagonal(track.to_world(pose, shown)), float(spreads.sum())
-    # No frame's diagonal passes twice the root of its spread, which nearly always settles that
-    # the first frame is not degenerate.
-    size = diagonal(track.to_world(pose))
-    if not size > 2e-6 * math.sqrt(spreads.max()):
-        size = reference_size(recording)
-    return size, float(spreads.sum())
+        size = diagonal(track.to_world(pose, shown))
+    else:
+        # No frame's diagonal passes twice the root of its spread, which nearly always settles
+        # that the first frame is not degenerate.
+        size = diagonal(track.to_world(pose))
+        if not size > 2e-6 * math.sqrt(spreads.max()):
+            size = reference_size(recording)
+    diagonals = np.sqrt(np.square(linear * sides[:, None]).sum(axis=(1, 2)))
+    return _Extent(size, usual_size(diagonals), float(sides.max()) / 2, float(spreads.sum()))
 
 
-def _covariances(positions: Frames) -> Array:
-    """(F, 3, 3): each frame's sums of products about its centroid."""
-    covariances = np.empty((positions.shape[0], 3, 3))
+def _shapes(positions: Frames) -> tuple[Array, Array]:
+    """Each frame's (F, 3) bounding box sides, and (F, 3, 3) sums of products about its centroid."""
+    sides, covariances = np.empty((positions.shape[0], 3)), np.empty((positions.shape[0], 3, 3))
     length = 1 + _CACHED_VERTICES // positions.shape[1]
     for start, batch in frame_batches(positions):
         for first in range(0, len(batch), length):
             by_axis = np.array(
                 batch[first : first + length].transpose(0, 2, 1), np.float64, order="C"
             )
+            frames = slice(start + first, start + first + len(by_axis))
+            sides[frames] = np.ptp(by_axis, axis=2)
             by_axis -= by_axis.mean(axis=2, keepdims=True)
-            products = np.einsum("fav,fbv->fab", by_axis, by_axis)
-            covariances[start + first :][: len(products)] = products
-    return covariances
+            covariances[frames] = np.einsum("fav,fbv->fab", by_axis, by_axis)
+    return sides, covariances

@@ -7,6 +7,7 @@ have a mesh of their own, and go to `codecs/frames`.
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -17,7 +18,7 @@ import numpy as np
 from ..._errors import MeshReelError
 from ..._limits import MAX_CORNERS, MAX_FRAMES, MAX_SEGMENT_POSES, MAX_VERTICES, within_limit
 from ..._progress import Progress, silent
-from ...geometry.arrays import Array, digest, first_occurrences, squared_lengths
+from ...geometry.arrays import Array, digest, first_occurrences
 from ...geometry.changing import ChangingRecording, RunWatcher
 from ...geometry.metrics import spread
 from ...geometry.track import Frame, Recording, check_finite
@@ -26,7 +27,7 @@ from ..recorder import Recorder
 from .attribute_limits import AttributeRanges
 from .instances import Demands, Shares, instance_size, share_out
 from .plan import Plan, plan_track
-from .precision import FARTHEST
+from .precision import FARTHEST, spacing, usual_size
 from .settings import Settings, Target
 from .visual_limit import visual_limit
 
@@ -38,7 +39,9 @@ _LONGEST_SEGMENT = {"mesh": (64, 600_000), "other": (33, 2_000_000)}
 # take this many frames, if that leaves it within this many vertices.
 _FEW_FRAMES, _MOST_IN_FEW_FRAMES = 9, 8_000_000
 _SAMPLED_FRAMES = 5
-_EXACT_BELOW = 16  # float32 spacings; a finer limit is met by exact coding
+# A limit is met by exact coding below so many float32 spacings: at the object's own radius, or at
+# its largest coordinate.
+_FINEST_AT_RADIUS, _FINEST_AT_REACH = 16, 0.25
 
 
 class Stretch(NamedTuple):
@@ -98,7 +101,8 @@ def plan_changing_track(
 
     ranges, runs, states = AttributeRanges(), np.zeros(count, np.int64), np.zeros(count, np.int64)
     low, high = np.full(3, np.inf), np.full(3, -np.inf)
-    reach = total_spread = 0.0
+    reach = radius = total_spread = 0.0
+    sizes = np.zeros(count)
     watcher, previous_state = RunWatcher(), b""
     for index, frame in enumerate(recording.frames):
         mesh, positions = frame.mesh, frame.positions[None]
@@ -110,7 +114,10 @@ def plan_changing_track(
         if mesh.vertex_count:
             world = track.to_world(positions, index)
             by_axis = np.ascontiguousarray(world[0].T)
-            low, high = np.minimum(low, by_axis.min(axis=1)), np.maximum(high, by_axis.max(axis=1))
+            least, most = by_axis.min(axis=1), by_axis.max(axis=1)
+            low, high = np.minimum(low, least), np.maximum(high, most)
+            sizes[index] = math.dist(least, most)
+            radius = max(radius, float((most - least).max()) / 2)
             reach = max(reach, float(np.abs(positions).max()))
             total_spread += spread(world)
         state = digest([positions, *(one.values for one in mesh.attributes)])
@@ -123,9 +130,13 @@ def plan_changing_track(
         progress((index + 1) / count)
 
     scale = track.largest_scale() or 1.0
-    size = max(float(np.sqrt(squared_lengths(high - low))), instance_size(demands, ranges) * scale)
-    limit = settings.target.distance(size, lambda: _visual_limit(recording, size))
-    finest = _EXACT_BELOW * max(float(np.spacing(np.float32(min(reach, FARTHEST)))), 1e-37) * scale
+    instances = instance_size(demands, ranges) * scale
+    size = max(math.dist(low, high), instances)
+    usual = max(usual_size(sizes), instances) or size  # a lone point has only its path
+    limit = settings.target.distance(size, lambda: _visual_limit(recording, usual))
+    finest = scale * max(
+        _FINEST_AT_RADIUS * spacing(radius / scale), _FINEST_AT_REACH * spacing(reach)
+    )
     if settings.is_exact or reach > FARTHEST:
         finest = np.inf
     stretches = list(_stretches(recording, runs, states, settings.segment_frames))

@@ -20,8 +20,12 @@ class Survey:
     poses: Array  # (F,): the first frame that is the same in every position and channel
     attribute_poses: dict[str, Array]  # the same for each animated attribute, by name
     ranges: AttributeRanges
-    reach: float  # the largest coordinate
+    reaches: Array  # (3,): the largest coordinate on each axis
     travel: float  # the farthest that a coordinate strays from the first frame
+
+    @property
+    def reach(self) -> float:
+        return float(self.reaches.max())
 
     @property
     def moving(self) -> Array:
@@ -70,7 +74,7 @@ def survey(recording: Recording, bitwise: bool, progress: Progress) -> Survey:
         poses=poses,
         attribute_poses={one.name: _attribute_poses(one, ranges) for one in recording.attributes},
         ranges=ranges,
-        reach=float(max(-low.min(), high.max())),
+        reaches=np.maximum(-low, high).max(axis=0),
         travel=float(max((high - origin).max(), (origin - low).max())),
     )
 

@@ -22,7 +22,7 @@ _SAMPLED_FRAMES = 5
 
 
 def visual_limit(recording: Recording, travel: float, size: float) -> float:
-    """In world space, as `size` is. `travel` is how far vertices move in object space."""
+    """In world space, as the usual `size` is. `travel` is how far vertices move in object space."""
     limit = _OF_DIAGONAL * size or np.inf
     tolerances = _edge_tolerances(recording, _SAMPLED_FRAMES if travel else 1)
     if tolerances.any():

@@ -58,8 +58,10 @@ def export(
             "Compressing", save_reel, written, recordings, settings, expected=expected
         )
         yield from deliver(written, path)
-    codec, options = settings.resolve()
-    if codec.will_remesh(options):
+    codec, _ = settings.resolve()
+    if report.fallback_warning:
+        warnings.append(report.fallback_warning)
+    if settings.remeshes:
         warnings.append("The file holds a remeshed surface, with no guarantee on its error")
     if renumbered := [track.name for track in report.tracks if track.renumbered]:
         notes.append(

@@ -4,6 +4,7 @@ import re
 
 import bpy
 import pytest
+from mathutils import Matrix
 from stage import LIMIT, check_round_trip, distance, export, grid, module, poses, waving
 
 import meshreel
@@ -18,6 +19,17 @@ def test_presets_rise_in_precision_and_lossless_is_exact(reel, capfd):
     assert errors[0] > errors[1] > errors[2] > errors[3] == 0
     said = capfd.readouterr().out
     assert re.search(r"[\d.]+ kB, [\d.]+ times smaller than raw, max error [\d.]+ mm", said)
+
+
+def test_far_geometry_stays_lossy_and_a_fallback_is_named(reel, capfd):
+    obj = waving(side=40)
+    obj.data.transform(Matrix.Translation((300, 0, 0)) @ Matrix.Scale(0.25, 4))
+    export(reel, quality="VISUALLY_LOSSLESS")
+    with meshreel.open(reel) as reader:
+        assert 0 < distance(reader[:], poses(obj)) <= reader.error_limit < 4.8e-4
+    assert "losslessly" not in capfd.readouterr().out
+    export(reel, max_error=1e-5)
+    assert "Stored losslessly, which takes far more space: 'Grid'" in capfd.readouterr().out
 
 
 def test_file_size_is_a_target(reel):
