@@ -84,7 +84,7 @@ def locate(frame: float, numbers: Array, jumps: Array | None = None) -> Place:
     place, flags = _Place(), None if jumps is None else np.ascontiguousarray(jumps, bool)
     bound("mr_locate", None, c_double, _DOUBLES, c_uint32, c_void_p, c_uint32, POINTER(_Place))(
         frame,
-        np.require(numbers, np.float64, "CA"),
+        np.require(numbers, np.float64, ["C", "A"]),
         len(numbers),
         None if flags is None else flags.ctypes,
         1,

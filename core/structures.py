@@ -59,7 +59,9 @@ class Packer:
     def __init__(self) -> None:
         self._arrays: list[Array] = []
 
-    def mesh(self, mesh: Mesh, attributes: Sequence[Attribute], with_edges: bool = False) -> CMesh:
+    def mesh(
+        self, mesh: Mesh, attributes: Sequence[Attribute], edges: Array | None = None
+    ) -> CMesh:
         """With these attributes in place of its own, and with the count of its materials alone."""
         notes = [_text(text) for note in mesh.notes.items() for text in note]
         packed = CMesh(
@@ -71,10 +73,15 @@ class Packer:
             note_count=len(mesh.notes),
             notes=(c_char_p * len(notes))(*notes),
         )
-        names = ["face_sizes", "corners", "loose_edges", "curve_sizes"] + ["edges"] * with_edges
-        for name in names:
-            setattr(packed, name, self._address(values := getattr(mesh, name), np.int32))
-            setattr(packed, f"{name.removesuffix('_sizes').removesuffix('s')}_count", len(values))
+        for name, count, values in (
+            ("face_sizes", "face_count", mesh.face_sizes),
+            ("corners", "corner_count", mesh.corners),
+            ("loose_edges", "loose_edge_count", mesh.loose_edges),
+            ("curve_sizes", "curve_count", mesh.curve_sizes),
+            ("edges", "edge_count", mesh.loose_edges[:0] if edges is None else edges),
+        ):
+            setattr(packed, name, self._address(values, np.int32))
+            setattr(packed, count, len(values))
         return packed
 
     def frame(
@@ -103,7 +110,7 @@ class Packer:
         return packed
 
     def _address(self, values: Array, dtype: Any) -> int:
-        self._arrays.append(np.require(values, dtype, "CA"))
+        self._arrays.append(np.require(values, dtype, ["C", "A"]))
         return self._arrays[-1].ctypes.data
 
 

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ..core.drawing import Drawing
 from ..geometry.adjacency import edge_keys
-from ..geometry.arrays import Array, cross, frame_batches, run_starts, squared_lengths
+from ..geometry.arrays import Array, frame_batches, run_starts, squared_lengths
 from ..geometry.changing import AnyRecording
 from ..geometry.conventions import NORMALS
 from ..geometry.edge_pairing import manifold_twins
 from ..geometry.mesh import Attribute, Mesh
 from ..geometry.track import Frame, Recording
-from .attributes import SHARP_EDGE, SHARP_FACE, all_equal, column, on_corners
+from .attributes import SHARP_EDGE, SHARP_FACE, column
 
 _SAME_NORMAL = 1e-3  # the largest difference in a component; files often keep four decimals
 
@@ -70,88 +70,22 @@ def has_own_shading(mesh: Mesh) -> bool:
 
 
 class ShadingNormals:
-    """The normals with which Blender shades the frames of a recording."""
+    """The normals with which Blender shades the frames of a recording, or any frames."""
 
-    def __init__(self, recording: AnyRecording) -> None:
-        self._automatic = AutomaticNormals()
-        # Custom normals that are stored once belong to the first pose, and turn with the surface.
-        self._relative: Array | None = None
+    def __init__(self, recording: AnyRecording | None = None) -> None:
+        self._drawing = Drawing(recording.track.mesh if isinstance(recording, Recording) else None)
         if isinstance(recording, Recording) and recording.track.mesh.attribute(NORMALS):
-            first = recording.frame(0)
-            self._relative = np.einsum("cij,cj->ci", self._axes(first), self.of(first))
+            self._drawing.pose(recording.frame(0))  # to which normals that are stored once belong
 
     def of(self, frame: Frame) -> Array:
         """(corners, 3) unit normals."""
-        if self._relative is not None:
-            return np.einsum("cij,ci->cj", self._axes(frame), self._relative).astype(np.float32)
-        custom = frame.mesh.attribute(NORMALS)
-        values = None if custom is None else on_corners(frame.mesh, custom)
-        if values is None:
-            return self._automatic.of(frame)
-        given = squared_lengths(values)[:, None] > 0.01  # a zero comes back only nearly so
-        normals = unit_vectors(values).astype(np.float32)
-        return normals if given.all() else np.where(given, normals, self._automatic.of(frame))
-
-    def _axes(self, frame: Frame) -> Array:
-        """(corners, 3, 3): each corner's automatic normal, and two directions across it."""
-        normals, points = self._automatic.of(frame), frame.positions[frame.mesh.corners]
-        across = unit_vectors(cross(normals, points[frame.mesh.next_corners] - points))
-        return np.stack([normals, across, cross(across, normals)], axis=1)
-
-
-class AutomaticNormals:
-    """The normals that faces give without custom ones. It reuses its work while the mesh stays."""
-
-    def __init__(self) -> None:
-        self._last: tuple[tuple[Any, ...], _SmoothFans] | None = None
-
-    def of(self, frame: Frame) -> Array:
-        """(corners, 3) unit normals."""
-        mesh = frame.mesh
-        flat, sharp = column(mesh, SHARP_FACE, "face"), column(mesh, SHARP_EDGE, "edge")
-        key = mesh.face_sizes, mesh.corners, flat, sharp
-        if self._last is None or not all_equal(key, self._last[0]):
-            self._last = key, _SmoothFans(mesh, flat, sharp)
-        return self._last[1].normals(frame.positions)
-
-
-class _SmoothFans:
-    """The groups of corners that share a normal: those around a vertex, between sharp edges."""
-
-    def __init__(self, mesh: Mesh, flat: Array | None, sharp: Array | None) -> None:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
-
-        self._mesh, self._of_corners = mesh, mesh.corners
-        if not any(flags is not None and flags.any() for flags in (flat, sharp)):
-            return
-        one, other, edges = _shared_edges(mesh)
-        smooth = np.ones(len(one), bool) if sharp is None else sharp[edges] == 0
-        if flat is not None:
-            is_smooth = np.repeat(flat == 0, mesh.face_sizes)
-            smooth &= is_smooth[one] & is_smooth[other]
-        one, other, following = one[smooth], other[smooth], mesh.next_corners
-        rows = np.concatenate([one, following[one]]).astype(np.int32)
-        columns = np.concatenate([following[other], other]).astype(np.int32)
-        links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(mesh.corners),) * 2)
-        self._of_corners = connected_components(links, directed=False)[1]
-
-    def normals(self, positions: Array) -> Array:
-        """(corners, 3) unit normals: each fan's faces, weighted by their angles as in Blender."""
-        mesh = self._mesh
-        if not len(mesh.corners):
+        if not len(frame.mesh.corners):
             return np.zeros((0, 3), np.float32)
-        points, starts = positions[mesh.corners].astype(np.float64), run_starts(mesh.face_sizes)
-        points -= np.repeat(points[starts], mesh.face_sizes, axis=0)
-        following = points[mesh.next_corners]
-        faces = unit_vectors(np.add.reduceat(cross(points, following), starts))
-        leaving = unit_vectors(following - points)
-        arriving = np.empty_like(leaving)
-        arriving[mesh.next_corners] = leaving
-        angles = np.arccos(np.clip(-np.einsum("ci,ci->c", leaving, arriving), -1, 1))
-        weighted = np.repeat(faces, mesh.face_sizes, axis=0) * angles[:, None]
-        sums = np.stack([np.bincount(self._of_corners, axis) for axis in weighted.T], axis=1)
-        return unit_vectors(sums).astype(np.float32)[self._of_corners]
+        layout = self._drawing.pose(frame)
+        return self._drawing.draw("normals")["normals"].take(layout.corner_vertices, axis=0)
+
+
+AutomaticNormals = ShadingNormals
 
 
 def unit_vectors(vectors: Array) -> Array:

@@ -177,9 +177,13 @@ MESHREEL_API meshreel_player *meshreel_player_create(meshreel_reader *reader, ui
 
 MESHREEL_API void meshreel_player_destroy(meshreel_player *player);
 
-/* Go to a time of a clock, and read ahead as for a time that runs at `speed`, which is negative for
- * backwards. `seconds` is how long it may wait, as for `meshreel_cursor_read`. The pose is valid
- * until a later seek returns anything but MESHREEL_BUSY, MESHREEL_PENDING or MESHREEL_CANCELLED. */
+/* Go to a time of a clock, and read ahead as for a time that runs at `speed`: negative for
+ * backwards, and 0 for not at all. A clock that is empty or NULL spans the player's own track.
+ * `seconds` is how long it may wait, as for `meshreel_cursor_read`, whose advice on MESHREEL_BUSY
+ * holds here too.
+ *
+ * The pose lasts until a later seek returns anything but MESHREEL_BUSY, MESHREEL_PENDING or
+ * MESHREEL_CANCELLED. Blending, and making a new layout, are done here on the caller's thread. */
 MESHREEL_API meshreel_status meshreel_player_seek(meshreel_player *player,
                                                   const meshreel_clock *clock, double time,
                                                   double speed, double seconds,
@@ -190,7 +194,7 @@ MESHREEL_API meshreel_status meshreel_player_draw(meshreel_player *player,
                                                   const meshreel_buffers *buffers);
 
 /* The player's own cursor, for `meshreel_cursor_cancel` and `meshreel_cursor_missing` alone. */
-MESHREEL_API struct meshreel_cursor *meshreel_player_cursor(const meshreel_player *player);
+MESHREEL_API meshreel_cursor *meshreel_player_cursor(const meshreel_player *player);
 
 /* Why the player's last call has failed, as an English clause. */
 MESHREEL_API const char *meshreel_player_message(const meshreel_player *player);

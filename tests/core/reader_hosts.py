@@ -83,7 +83,7 @@ def _dump_program():
     """It is linked to the very library that is shipped, or in WebAssembly to its objects."""
     library = build_core.build_library(PLATFORM)
     folder, compiler = build_core.BUILD / (PLATFORM or "native"), build_core.compiler_for(PLATFORM)
-    sources = [HOST / name for name in ("bundle.c", "visit.c", "dump.c")]
+    sources = [HOST / name for name in ("bundle.c", "visit.c", "play.c", "dump.c")]
     if PLATFORM == build_core.WASM:
         sources += build_core.sources()
         return build_core.build(

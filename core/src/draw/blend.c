@@ -7,15 +7,13 @@
 #include "draw/values.h"
 #include "mesh/attributes.h"
 
-#define NONE UINT32_MAX
-
 /* Two frames, the one that gives the elements first. */
 typedef struct pair {
     const meshreel_frame *near, *far;
     float share; /* Of `far`. */
     bool has_same_elements;
-    /* Otherwise, for each of the near frame's points: the far one with its id, or NONE. It is NULL
-     * where there are no ids to go by. */
+    /* Otherwise, for each of the near frame's points: the far one with its id, or MR_NO_ELEMENT. It
+     * is NULL where there are no ids to go by. */
     uint32_t *partners;
 } pair;
 
@@ -55,7 +53,7 @@ static bool same_elements(const meshreel_frame *near, const meshreel_frame *far)
 /* The slot of a hash table that holds the point with this id, or that is free for it. */
 static uint32_t *slot_of(uint32_t *table, size_t mask, const mr_values *ids, int64_t id) {
     size_t at = mr_scramble((uint64_t)id, 0) & mask;
-    while (table[at] != NONE && mr_integer(ids, table[at]) != id)
+    while (table[at] != MR_NO_ELEMENT && mr_integer(ids, table[at]) != id)
         at = (at + 1) & mask;
     return &table[at];
 }
@@ -81,8 +79,9 @@ static mr_status find_partners(mr_arena *arena, pair *frames) {
     MR_NEW(arena, is_taken, count);
     for (uint32_t i = 0; i < mesh->vertex_count; i++) {
         uint32_t partner = *slot_of(table, size - 1, &theirs, mr_integer(&ours, i));
-        frames->partners[i] = partner == NONE || is_taken[partner] ? NONE : partner;
-        if (partner != NONE)
+        frames->partners[i] =
+            partner == MR_NO_ELEMENT || is_taken[partner] ? MR_NO_ELEMENT : partner;
+        if (partner != MR_NO_ELEMENT)
             is_taken[partner] = true;
     }
     return MESHREEL_OK;
@@ -103,11 +102,12 @@ static void mix(const pair *frames, const float *near, const float *far, uint32_
         return;
     }
     for (size_t i = 0; i < count; i++) {
-        size_t partner = frames->partners ? frames->partners[i] : NONE;
+        size_t partner = frames->partners ? frames->partners[i] : MR_NO_ELEMENT;
         for (size_t k = 0; k < width; k++) {
             float own = near[i * width + k];
-            out[i * width + k] =
-                partner == NONE ? own : mixed(own, far[partner * width + k], frames->share);
+            out[i * width + k] = partner == MR_NO_ELEMENT
+                                     ? own
+                                     : mixed(own, far[partner * width + k], frames->share);
         }
     }
 }
@@ -135,7 +135,7 @@ static mr_status mix_positions(mr_arena *arena, const pair *frames, float second
     *positions = out;
     mr_values velocities = mr_values_named(near, "velocity", MR_ON_POINTS, 3);
     for (uint32_t i = 0; velocities.data && !frames->has_same_elements && i < count; i++) {
-        if (frames->partners && frames->partners[i] != NONE)
+        if (frames->partners && frames->partners[i] != MR_NO_ELEMENT)
             continue;
         for (uint32_t k = 0; k < 3; k++) {
             float *value = &out[3 * (size_t)i + k];
@@ -194,7 +194,7 @@ static mr_status mix_attribute(mr_arena *arena, const pair *frames, meshreel_att
     bool is_group = width == 1 && strcmp(own->kind, "VERTEX_GROUP") == 0;
     for (size_t i = 0; (turns || is_group) && i < own->count; i++) {
         size_t partner = frames->partners ? frames->partners[i] : i;
-        if (partner == NONE)
+        if (partner == MR_NO_ELEMENT)
             continue;
         if (turns)
             mix_rotation(near + 4 * i, far + 4 * partner, frames->share, out + 4 * i);

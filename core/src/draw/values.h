@@ -5,6 +5,8 @@
 
 #include "base/arena.h"
 
+#define MR_NO_ELEMENT UINT32_MAX
+
 /* An attribute's values. `data` is NULL where the frame has none that fit. */
 typedef struct mr_values {
     const void *data;

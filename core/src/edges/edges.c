@@ -1,19 +1,13 @@
 /* The edges of a mesh's faces, in linear time. Blender needs them with every new mesh, and takes
  * about as long to find them by itself as the mesh takes to decode. */
 
-#include "base/arena.h"
+#include "edges/edges.h"
 
 /* The edge that leaves a corner, filed under its lower vertex. */
 typedef struct side {
     uint32_t corner;
     uint32_t higher;
 } side;
-
-/* Corner c's edge goes from `corners[c]` to `ends[c]`, both below `vertex_count`. Fills `edges`,
- * which has room for `count` pairs, with each edge once, and `edge_of_corner` with places in it. */
-MR_EXPORT mr_status mr_find_edges(mr_arena *arena, const uint32_t *corners, const uint32_t *ends,
-                                  uint32_t count, uint32_t vertex_count, uint32_t *edges,
-                                  uint32_t *edge_of_corner, uint32_t *edge_count);
 
 mr_status mr_find_edges(mr_arena *arena, const uint32_t *corners, const uint32_t *ends,
                         uint32_t count, uint32_t vertex_count, uint32_t *edges,

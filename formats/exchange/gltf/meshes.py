@@ -3,33 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._progress import Progress, between
-from ....geometry.arrays import Array, Frames, first_occurrences
+from ....core.drawing import MOST_UV_MAPS, Drawing, Layout
+from ....geometry.arrays import Array, Frames
 from ....geometry.conventions import MATERIAL_INDEX, NORMALS
 from ....geometry.mesh import Mesh
 from ....geometry.track import Frame, Recording
 from ....reel.array_store import ArrayStore, StoredFrames
 from ...attributes import (
+    COLOUR_KINDS,
     SHARP_EDGE,
     SHARP_FACE,
+    as_float32,
     colour_layers,
     column,
-    linear_colours,
     uv_maps,
+    with_attributes,
 )
-from ...merging import curve_edges
-from ...polygons import triangulated
 from ...protocol import Omissions
-from ...shading import ShadingNormals, has_own_shading
+from ...shading import ShadingNormals
 from ..curves import OF_BASIS
 from .document import INDICES, VERTICES, Document
 from .morphs import Morphs, UnitRange, morphs_of, normal_targets
 
-_POINTS, _LINES, _TRIANGLES = 0, 1, 4
+_MODES = {"points": 0, "lines": 1, "triangles": 4}
+_SHADING = NORMALS, SHARP_FACE, SHARP_EDGE
 _QUANTISED = "KHR_mesh_quantization"
 
 
@@ -42,14 +45,6 @@ class WrittenMesh(NamedTuple):
     error: float
 
 
-class _Vertices(NamedTuple):
-    """glTF has one normal and UV a vertex, so ours are split. These say where each comes from."""
-
-    points: Array
-    corners: Array | None  # None where there are no faces
-    of_corners: Array
-
-
 class MeshWriter:
     def __init__(self, document: Document, omissions: Omissions) -> None:
         self._document, self._omissions = document, omissions
@@ -60,34 +55,29 @@ class MeshWriter:
         first, document = run.frame(0), self._document
         mesh, flat = first.mesh, column(first.mesh, SHARP_FACE, "face")
         # Without normals, a player shades every face flat.
-        is_flat = flat is not None and flat.all() and not mesh.attribute(NORMALS)
+        is_flat = flat is not None and bool(flat.all()) and not mesh.attribute(NORMALS)
         shading = ShadingNormals(run) if len(mesh.corners) and not is_flat else None
-        by_vertex, by_corner = self._surface_values(run, first)
-        vertices = _split(run, mesh, list(by_corner.values()), shading)
+        drawing, layout = _laid_out(run, first, is_flat)
 
         morphs = None if run.is_rigid else morphs_of(run, limit, between(progress, 0, 0.6))
         morphs = morphs if morphs and morphs.blocks else None
         base = morphs.base if morphs else first.positions
-        attributes = {"POSITION": document.accessor(base[vertices.points], VERTICES, bounds=True)}
-        for name, values in by_vertex.items():
-            attributes[name] = document.accessor(values[vertices.points], VERTICES)
-        for name, values in by_corner.items():
-            attributes[name] = document.accessor(values[vertices.corners], VERTICES)
+        attributes = {"POSITION": document.accessor(base[layout.points], VERTICES, bounds=True)}
+        for name, values in self._surface_values(run, mesh, drawing, layout):
+            attributes[name] = document.accessor(values, VERTICES)
         if shading:
-            normals = shading.of(first)[vertices.corners]
-            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
-            attributes["NORMAL"] = document.accessor(normals, VERTICES)
+            attributes["NORMAL"] = document.accessor(shading.of(first)[layout.corners], VERTICES)
 
         shared: dict[str, Any] = {"attributes": attributes}
         if morphs:
             unit_range = UnitRange(morphs.weights)
-            targets = shared["targets"] = self._position_targets(morphs, unit_range, vertices)
+            targets = shared["targets"] = self._position_targets(morphs, unit_range, layout)
             if shading:
-                frames = _normals(run, shading, vertices, between(progress, 0.6, 1))
+                frames = _normals(run, shading, layout, between(progress, 0.6, 1))
                 self._add_normal_targets(
                     targets, normal_targets(frames, morphs.weights), unit_range
                 )
-        primitives = [shared | own for own in self._primitives(first, vertices)]
+        primitives = [shared | own for own in self._primitives(mesh, layout)]
         entry: dict[str, Any] = {"name": run.track.name, "primitives": primitives}
         if morphs is None:
             return WrittenMesh(document.add("meshes", entry), 1.0, np.zeros((1, 0)), 0.0)
@@ -97,31 +87,28 @@ class MeshWriter:
         )
 
     def _surface_values(
-        self, run: Recording, first: Frame
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The UV maps and the main colours, under glTF's names: those by vertex, and by corner."""
-        mesh, found = first.mesh, dict[str, Array]()
-        maps, layers = uv_maps(mesh) if len(mesh.corners) else [], colour_layers(mesh)[:1]
+        self, run: Recording, mesh: Mesh, drawing: Drawing, layout: Layout
+    ) -> Iterator[tuple[str, Array]]:
+        """The UV maps and the main colors, under glTF's names."""
+        maps = uv_maps(mesh)[:MOST_UV_MAPS] if len(mesh.corners) else []
         for number, uvs in enumerate(maps):
-            found[f"TEXCOORD_{number}"] = np.nan_to_num(uvs.values * (1, -1) + (0, 1)).astype("f4")
-        colours = {}
-        if layers:
-            colours["COLOR_0"] = np.nan_to_num(linear_colours(layers[0])).clip(0, 1).astype("f4")
-        kept = {one.name for one in (*maps, *layers)}
-        self._omissions.add_attributes(
-            mesh, {*kept, *OF_BASIS, NORMALS, SHARP_FACE, SHARP_EDGE, MATERIAL_INDEX}
-        )
+            flipped = uvs.values[layout.corners] * (1, -1) + (0, 1)
+            yield f"TEXCOORD_{number}", np.nan_to_num(as_float32(flipped))
+        layers = [one for one in mesh.attributes if one.kind in COLOUR_KINDS]
+        for colours in drawing.draw("colours").values():
+            yield "COLOR_0", np.nan_to_num(colours).clip(0, 1)
+        kept = {one.name for one in (*maps, *(colour_layers(mesh) or layers)[:1])}
+        self._omissions.add_attributes(mesh, {*kept, *OF_BASIS, *_SHADING, MATERIAL_INDEX})
         for one in run.attributes:
             if one.name in {*kept, MATERIAL_INDEX}:
                 self._omissions.add("the changes of attributes", one.name)
-        return (colours, found) if layers and layers[0].domain == "point" else ({}, found | colours)
 
     def _position_targets(
-        self, morphs: Morphs, unit_range: UnitRange, vertices: _Vertices
+        self, morphs: Morphs, unit_range: UnitRange, layout: Layout
     ) -> list[dict[str, int]]:
         targets = []
         for target in unit_range.completed(map(np.multiply, morphs.targets(), unit_range.factors)):
-            values = _narrowest(target[vertices.points])
+            values = _narrowest(target[layout.points])
             if values.dtype != np.float32:
                 self._document.require(_QUANTISED)
             targets.append({"POSITION": self._document.accessor(values, VERTICES, bounds=True)})
@@ -139,36 +126,17 @@ class MeshWriter:
                 values = np.rint(127 * values).astype(np.int8)
             entry["NORMAL"] = self._document.accessor(values, VERTICES, normalized=is_small)
 
-    def _primitives(self, frame: Frame, vertices: _Vertices) -> Iterator[dict[str, Any]]:
-        """Triangles for each material, or else lines, or else points."""
-        mesh = frame.mesh
-
-        def primitive(mode: int, indices: Array | None, slot: int) -> dict[str, Any]:
-            entry: dict[str, Any] = {"mode": mode}
-            if indices is not None:
-                dtype = np.uint16 if len(vertices.points) < 0xFFFF else np.uint32
-                entry["indices"] = self._document.accessor(
-                    indices.astype(dtype).reshape(-1), INDICES
-                )
-            return entry | {
-                "material": self._material(mesh, mesh.materials[slot] if mesh.materials else "")
-            }
-
-        if not len(mesh.corners):
-            edges = curve_edges(mesh) if mesh.geometry == "curves" else mesh.loose_edges
-            yield primitive(_LINES, edges, 0) if len(edges) else primitive(_POINTS, None, 0)
-            return
-        if len(mesh.loose_edges):
+    def _primitives(self, mesh: Mesh, layout: Layout) -> Iterator[dict[str, Any]]:
+        """One for each material."""
+        if len(mesh.corners) and len(mesh.loose_edges):
             self._omissions.add("edges that belong to no face")
-        triangles = triangulated(mesh, frame.positions)
-        indices, slots = (
-            vertices.of_corners[triangles.corners].reshape(-1, 3),
-            column(mesh, MATERIAL_INDEX, "face"),
-        )
-        slots = np.zeros(len(indices), int) if slots is None else slots[triangles.faces].astype(int)
-        slots = slots.clip(0, max(len(mesh.materials) - 1, 0))
-        for slot in np.unique(slots).tolist():
-            yield primitive(_TRIANGLES, indices[slots == slot], slot)
+        indices = layout.indices.astype(np.uint16 if len(layout.points) < 0xFFFF else np.uint32)
+        for first, count, slot in layout.groups.tolist():
+            entry = {"mode": _MODES[layout.primitive]}
+            if len(indices):
+                entry["indices"] = self._document.accessor(indices[first : first + count], INDICES)
+            name = mesh.materials[slot] if mesh.materials else ""
+            yield entry | {"material": self._material(mesh, name)}
 
     def _material(self, mesh: Mesh, name: str) -> int:
         """Even a mesh without one gets one, since glTF's default is metal and has no back."""
@@ -195,27 +163,23 @@ class MeshWriter:
         return self._materials[name]
 
 
-def _split(
-    run: Recording, mesh: Mesh, by_corner: list[Array], shading: ShadingNormals | None
-) -> _Vertices:
-    if not len(mesh.corners):
-        return _Vertices(np.arange(mesh.vertex_count), None, mesh.corners)
-    columns, last = list(by_corner), len(run.track.frame_numbers) - 1
-    if shading and has_own_shading(mesh):  # a sharp edge may lie flat on some frames
-        columns += [shading.of(run.frame(index)).round(3) + 0 for index in {0, last // 2, last}]
-    bits = (np.ascontiguousarray(one, np.float32).view(np.int32) for one in columns)
-    keys = np.hstack([mesh.corners[:, None], *bits]) if columns else mesh.corners
-    corners, of_corners = first_occurrences(keys)
-    order = np.argsort(mesh.corners[corners], kind="stable")  # without seams, our own order
-    return _Vertices(mesh.corners[corners[order]], corners[order], np.argsort(order)[of_corners])
+def _laid_out(run: Recording, first: Frame, is_flat: bool) -> tuple[Drawing, Layout]:
+    """The first frame, with its vertices split wherever the normals of any frame part."""
+    drawing, mesh = Drawing(run.track.mesh), first.mesh
+    if is_flat:
+        unshaded = (one for one in mesh.attributes if one.name not in _SHADING)
+        mesh = replace(mesh, attributes=tuple(unshaded))
+    elif changing := [one for one in run.attributes if one.name in _SHADING]:
+        for index in range(len(run.track.frame_numbers)):
+            shaded = with_attributes(mesh, *(one.at(index) for one in changing))
+            drawing.pose(Frame(shaded, first.positions))
+    return drawing, drawing.pose(Frame(mesh, first.positions))
 
 
-def _normals(
-    run: Recording, shading: ShadingNormals, vertices: _Vertices, progress: Progress
-) -> Frames:
+def _normals(run: Recording, shading: ShadingNormals, layout: Layout, progress: Progress) -> Frames:
     store, stored, count = ArrayStore(), [], len(run.track.frame_numbers)
     for index in range(count):
-        stored.append(store.add(shading.of(run.frame(index))[vertices.corners].astype(np.float16)))
+        stored.append(store.add(shading.of(run.frame(index))[layout.corners].astype(np.float16)))
         progress((index + 1) / count)
     return StoredFrames(store, stored, (count, *stored[0].shape), np.dtype(np.float16))
 

@@ -38,7 +38,8 @@ int main(int count, char **arguments) {
                               .threads = number(arguments[3]),
                               .vector_bits = number(arguments[4]),
                               .memory_limit = number(arguments[5])};
-        visit plan = {.file = loaded.file,
+        visit plan = {.only_reads = true,
+                      .file = loaded.file,
                       .delivery = (delivery)number(arguments[1]),
                       .options = number(arguments[2]),
                       .emit = write_record,

@@ -49,6 +49,7 @@ typedef struct visit {
     uint32_t options;     /* For `meshreel_read_frame`. */
     uint32_t most_frames; /* Of each track, or 0 for all. */
     bool retries;         /* Whether a call that ran out of memory is made once more. */
+    bool only_reads;      /* Whether to leave out `play_track`. */
     /* Receives all that the reader returns, piece by piece. */
     void (*emit)(void *user, const char *name, const void *data, size_t size);
     void *user;
@@ -60,5 +61,8 @@ typedef struct visit {
 /* Read a file, taking its frames out of order, and abort if a promise of the header is broken.
  * It goes on after a failure, emits each one's message, and returns the first. */
 meshreel_status visit_file(const meshreel_host *host, visit *plan);
+
+/* Draw a few moments of a track whose bytes are all there, and emit them. Failures are ignored. */
+void play_track(meshreel_reader *reader, uint32_t number, const visit *plan);
 
 #endif

@@ -209,6 +209,8 @@ static void visit_track(visitor *state, uint32_t number) {
     (void)snprintf(state->prefix, sizeof state->prefix, "%u/track/", (unsigned)number);
     emit_track(state, track);
     visit_frames(state, number, track->frame_count);
+    if (state->plan->delivery == AT_ONCE && !state->plan->only_reads)
+        play_track(state->reader, number, state->plan);
     do
         status = meshreel_read_mesh(state->reader, number, &mesh);
     while (try_again(state, status));
