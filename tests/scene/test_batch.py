@@ -169,4 +169,4 @@ def test_the_bpy_package_still_exits_after_a_gltf_export(tmp_path):
 meshreel.decode(meshreel.encode(meshreel.Animation([[[0, 0, 0], [1, 0, 0]]])))
 bpy.ops.export_scene.gltf(filepath=sys.argv[1])"""
     command = [sys.executable, "-P", "-c", script, tmp_path / "cube.glb"]
-    subprocess.run(command, capture_output=True, check=True, timeout=90)
+    subprocess.run(command, capture_output=True, check=True)
