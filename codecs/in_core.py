@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._errors import require_intact
-from ..core.blocks import BlockShape, StoredBlock, open_blocks
+from ..core.blocks import StoredBlock, block_shape, open_blocks
 from .protocol import Decoded, Packet, Shape
 
 
 def stored(codec: str, version: int, packets: Sequence[Packet], shape: Shape) -> StoredBlock:
     """A block without placement or fixes, as the core takes it."""
     require_intact(len(packets) == 1, "a block is not one packet")
-    sizes = BlockShape(shape.frames, shape.vertices, shape.triangles)
+    sizes = block_shape(shape.frames, shape.vertices, shape.triangles)
     return StoredBlock(version, packets[0].data, sizes, codec=codec)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..geometry.arrays import Array
 from .blocks import BlockShape
-from .calls import Arena, Bytes, Function, array, copied
+from .calls import Arena, Bytes, Function, array, copied, copied_bytes
 from .entropy import Traversal
 from .threads import threads_for
 
@@ -88,7 +88,7 @@ class Quantisation:
         parts = (Bytes * 3)()
         with Arena() as arena:
             _PARTS(arena, self._trial, traversal and traversal.state, parts)
-            return [part.copy() for part in parts]
+            return [copied_bytes(part) for part in parts]
 
     def positions(self, centre: Sequence[float] = (0, 0, 0), scale: float = 1) -> Array:
         """(F, V, 3) float32: centre + scale × what the decoder gives."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Array
-from .calls import Arena, Bytes, Function, bound
+from .calls import Arena, Bytes, Function, bound, bytes_of, holding
 from .threads import threads_for
 
 CODECS = ("adaptive", "lossless")  # those that the core reads, in the order of its numbers
@@ -27,9 +27,10 @@ class BlockShape(ctypes.Structure):
         ("triangle_count", c_size_t),
     )
 
-    def __init__(self, poses: int, vertices: int, triangles: Array) -> None:
-        self._triangles = as_indices(triangles)
-        super().__init__(poses, vertices, self._triangles.ctypes.data, len(triangles))
+
+def block_shape(poses: int, vertices: int, triangles: Array) -> BlockShape:
+    corners = as_indices(triangles)
+    return holding(BlockShape(poses, vertices, corners.ctypes.data, len(corners)), corners)
 
 
 class _Stored(ctypes.Structure):
@@ -75,7 +76,7 @@ def open_blocks(blocks: Sequence[StoredBlock], vector_bits: int = 0) -> list[Ope
     """Decode blocks into one arena. All damage shows here, so that reading them cannot fail."""
     count, shapes = len(blocks), [block.shape for block in blocks]
     stored = [
-        _Stored(CODECS.index(codec), version, Bytes.of(data), Bytes.of(fixes), (*centre,), exponent)
+        _Stored(CODECS.index(codec), version, bytes_of(data), bytes_of(fixes), (*centre,), exponent)
         for version, data, _, fixes, centre, exponent, codec in blocks
     ]
     samples = sum(shape.poses * shape.vertices for shape in shapes)

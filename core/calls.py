@@ -3,17 +3,19 @@
 _DOUBLE = Function("mr_double", array(np.int32), ctypes.c_size_t)
 with Arena() as arena:
     _DOUBLE(arena, values, len(values))
+
+A `ctypes.Structure` must have no methods. ctypes never frees one that it has made a pointer or an
+array type for, and a method would keep its module's globals alive too, with all that they lead to.
+Once that includes Blender's module, the `bpy` package misses its shutdown and hangs at exit.
 """
 
 from __future__ import annotations
 
-import atexit
 import ctypes
 import functools
-import typing
 import weakref
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_size_t, c_uint32, c_void_p
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -30,6 +32,7 @@ _ERRORS: dict[int, type[Exception]] = {
     5: OSError,
 }
 _Decompress = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t)
+_Struct = TypeVar("_Struct", bound=ctypes.Structure)
 
 
 class Host(ctypes.Structure):
@@ -47,16 +50,24 @@ class Host(ctypes.Structure):
 
 
 class Bytes(ctypes.Structure):
-    """`mr_bytes`. One that `Bytes.of` made keeps its data alive."""
+    """`mr_bytes`."""
 
     _fields_ = (("data", c_char_p), ("size", c_size_t))
 
-    @classmethod
-    def of(cls, data: bytes) -> Bytes:
-        return cls(bytes(data), len(data))
 
-    def copy(self) -> bytes:
-        return ctypes.string_at(c_void_p.from_buffer(self), self.size)
+def bytes_of(data: bytes) -> Bytes:
+    """It keeps its data alive."""
+    return Bytes(bytes(data), len(data))
+
+
+def copied_bytes(span: Bytes) -> bytes:
+    return ctypes.string_at(c_void_p.from_buffer(span), span.size)
+
+
+def holding(struct: _Struct, *arrays: Array) -> _Struct:
+    """Keep the arrays that a struct points at alive for as long as it lives."""
+    vars(struct)["arrays"] = arrays
+    return struct
 
 
 class Arena:
@@ -133,17 +144,6 @@ def copied(pointer: Any, shape: int | tuple[int, ...], dtype: npt.DTypeLike) -> 
     if values.size:
         ctypes.memmove(values.ctypes.data, pointer, values.nbytes)
     return values
-
-
-@atexit.register
-def _let_blender_exit() -> None:
-    """Empty `typing`'s caches, which may hold classes of Blender's.
-
-    ctypes never frees our structures, and through them those caches would outlive the interpreter.
-    The `bpy` package then misses its own shutdown and hangs, as after a glTF export.
-    """
-    for clear in getattr(typing, "_cleanups", ()):
-        clear()
 
 
 def _decompress(

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Array
-from .blocks import BlockShape
-from .calls import Arena, Bytes, Function, array
+from .blocks import BlockShape, block_shape
+from .calls import Arena, Bytes, Function, array, copied_bytes
 from .threads import thread_count
 
 
@@ -49,9 +49,11 @@ def encode_cloth(
     positions, rival = (np.ascontiguousarray(one, np.float32) for one in (positions, rival))
     if rival.shape != positions.shape:
         raise ValueError("the rival must have the shape of the positions")
-    shape = BlockShape(positions.shape[0], positions.shape[1], triangles)
+    shape = block_shape(positions.shape[0], positions.shape[1], triangles)
     request = _Request(positions.ctypes.data, rival.ctypes.data, unit, rounds, most_bytes)
     decoded, result = np.empty_like(positions), _Result()
     with Arena(thread_count()) as arena:
         _ENCODE(arena, shape, request, decoded, result)
-        return ClothStream(result.stream.copy(), decoded, result.estimated_bytes, result.shimmer)
+        return ClothStream(
+            copied_bytes(result.stream), decoded, result.estimated_bytes, result.shimmer
+        )

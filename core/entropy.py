@@ -14,7 +14,7 @@ import numpy as np
 
 from .._errors import DamagedError
 from ..geometry.arrays import Array
-from .calls import Arena, Bytes, Function, bound
+from .calls import Arena, Bytes, Function, bound, copied_bytes
 
 _SYMBOLS = (c_void_p, c_void_p, c_void_p, c_size_t, c_void_p)
 _INTEGERS = (c_void_p, c_void_p, c_void_p, c_void_p, c_size_t, c_bool, c_void_p)
@@ -100,7 +100,7 @@ class Encoder:
     def finish(self) -> bytes:
         stream = Bytes()
         _WRITTEN(self._arena, self.state, stream)
-        data = stream.copy()
+        data = copied_bytes(stream)
         bound("mr_release_written", None, POINTER(Bytes))(stream)
         return data
 

@@ -8,14 +8,14 @@ from ctypes import POINTER, c_bool, c_size_t, c_uint32, c_void_p
 import numpy as np
 
 from ..geometry.arrays import Array
-from .calls import Arena, Function, array, bound
+from .calls import Arena, Function, array, bound, holding
 from .entropy import Decoder
 
 _MOST_CONTEXTS = 256
 
 
 class Model(ctypes.Structure):
-    """`mr_cabac_model`, from (bins, contexts) prior probabilities."""
+    """`mr_cabac_model`."""
 
     _fields_ = (
         *((name, c_uint32) for name in ("bins", "contexts", "run")),
@@ -23,22 +23,21 @@ class Model(ctypes.Structure):
         *((name, c_void_p) for name in ("ones", "totals", "odds", "stopped")),
     )
 
-    def __init__(self, prior: Array) -> None:
-        bins, contexts = prior.shape
-        if contexts > _MOST_CONTEXTS:
-            raise ValueError("a context must fit a byte")
-        self._arrays = *np.empty((2, bins, contexts)), *np.empty((2, bins + 1, contexts), np.uint32)
-        super().__init__(bins, contexts, 0, False, *(one.ctypes.data for one in self._arrays))
-        start = bound("mr_cabac_start", None, POINTER(Model), array(np.float64))
-        start(self, np.ascontiguousarray(prior, np.float64))
+
+def new_model(prior: Array) -> Model:
+    """From (bins, contexts) prior probabilities."""
+    bins, contexts = prior.shape
+    if contexts > _MOST_CONTEXTS:
+        raise ValueError("a context must fit a byte")
+    arrays = *np.empty((2, bins, contexts)), *np.empty((2, bins + 1, contexts), np.uint32)
+    model = Model(bins, contexts, 0, False, *(one.ctypes.data for one in arrays))
+    start = bound("mr_cabac_start", None, POINTER(Model), array(np.float64))
+    start(model, np.ascontiguousarray(prior, np.float64))
+    return holding(model, *arrays)
 
 
 class Columns(ctypes.Structure):
-    """`mr_columns`. The core writes to all arrays but `sources`, so none of those may be a copy.
-
-    `values` is (rows, components, columns) float32 or float64, and may be a slice of the columns
-    of a larger array.
-    """
+    """`mr_columns`."""
 
     _fields_ = (
         *(
@@ -50,26 +49,25 @@ class Columns(ctypes.Structure):
         *((name, c_size_t) for name in ("row_stride", "component_stride")),
     )
 
-    def __init__(self, table: Array, start: int, values: Array, sources: Array | None) -> None:
-        rows, components, width = values.shape
-        strides = [stride // values.itemsize for stride in values.strides]
-        fitting = table.dtype == np.uint64 and table.flags.c_contiguous and len(table) == rows
-        if (
-            not fitting
-            or values.dtype not in (np.float32, np.float64)
-            or (width > 1 and strides[2] != 1)
-        ):
-            raise ValueError("the table and its values are not laid out as the core needs")
-        sources = np.ascontiguousarray([] if sources is None else sources, np.uint32).reshape(
-            -1, width
-        )
-        self._arrays = table, sources, np.zeros(rows, np.float32), np.zeros((2, width), np.float32)
-        self._values = values
-        targets = (
-            (values.ctypes.data, None) if values.dtype == np.float32 else (None, values.ctypes.data)
-        )
-        sizes = rows, table.shape[1], start, width, components, len(sources)
-        super().__init__(*sizes, *(one.ctypes.data for one in self._arrays), *targets, *strides[:2])
+
+def new_columns(table: Array, start: int, values: Array, sources: Array | None) -> Columns:
+    """The core writes to all arrays but `sources`, so none of those may be a copy.
+
+    `values` is (rows, components, columns) float32 or float64, and may be a slice of the columns
+    of a larger array.
+    """
+    rows, components, width = values.shape
+    strides = [stride // values.itemsize for stride in values.strides]
+    fits = table.dtype == np.uint64 and table.flags.c_contiguous and len(table) == rows
+    if not (fits and values.dtype in (np.float32, np.float64) and (width <= 1 or strides[2] == 1)):
+        raise ValueError("the table and its values are not laid out as the core needs")
+    sources = np.ascontiguousarray([] if sources is None else sources, np.uint32).reshape(-1, width)
+    arrays = table, sources, np.zeros(rows, np.float32), np.zeros((2, width), np.float32)
+    address = values.ctypes.data
+    targets = (address, None) if values.dtype == np.float32 else (None, address)
+    sizes = rows, table.shape[1], start, width, components, len(sources)
+    columns = Columns(*sizes, *(one.ctypes.data for one in arrays), *targets, *strides[:2])
+    return holding(columns, values, *arrays)
 
 
 _MODEL = POINTER(Model)

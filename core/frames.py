@@ -13,7 +13,7 @@ import numpy.typing as npt
 
 from ..geometry.arrays import Array
 from ..geometry.mesh import Attribute, Domain
-from .calls import Arena, Bytes, Function, copied
+from .calls import Arena, Bytes, Function, bytes_of, copied, copied_bytes
 
 DOMAINS: tuple[Domain, ...] = ("point", "edge", "face", "corner", "curve")
 DTYPES = ("b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
@@ -50,12 +50,14 @@ class _Column(ctypes.Structure):
         ("values", c_void_p),
     )
 
-    def copy(self) -> Array:
-        return copied(self.values, (self.count, self.components), DTYPES[self.type])
 
-    def attribute(self) -> Attribute:
-        name, kind = (text.decode("utf-8", "replace") for text in (self.name, self.kind))
-        return Attribute(name, DOMAINS[self.domain], kind, self.copy())
+def _values(column: _Column) -> Array:
+    return copied(column.values, (column.count, column.components), DTYPES[column.type])
+
+
+def _attribute(column: _Column) -> Attribute:
+    name, kind = (text.decode("utf-8", "replace") for text in (column.name, column.kind))
+    return Attribute(name, DOMAINS[column.domain], kind, _values(column))
 
 
 class _Frame(ctypes.Structure):
@@ -108,7 +110,7 @@ class Segment:
     """An open segment. Several threads may decode its frames at once."""
 
     def __init__(self, packets: Sequence[bytes], count: int) -> None:
-        self._packets = (Bytes * len(packets))(*map(Bytes.of, packets))
+        self._packets = (Bytes * len(packets))(*map(bytes_of, packets))
         self._arena, self._address = Arena(), c_void_p()
         _OPEN(self._arena, self._packets, len(packets), count, self._address)
 
@@ -119,8 +121,8 @@ class Segment:
             shapes = frame.faces, frame.corners, (frame.edges, 2), frame.curves
             indices = map(copied, frame.indices, shapes, itertools.repeat(np.int32))
             positions, *others = frame.columns[: frame.column_count]
-            attributes = tuple(one.attribute() for one in others)
-            return FrameArrays._make((positions.copy(), *indices, attributes))
+            attributes = tuple(map(_attribute, others))
+            return FrameArrays._make((_values(positions), *indices, attributes))
 
 
 def encode_surfaces(
@@ -140,7 +142,7 @@ def encode_surfaces(
     positions = held.addresses([one.positions for one in surfaces], np.float32)
     packets = (Bytes * (count + 1))()
     with Arena() as arena:
-        _ENCODE_SURFACES(arena, Bytes.of(header), count, given, positions, trained, packets)
+        _ENCODE_SURFACES(arena, bytes_of(header), count, given, positions, trained, packets)
         return _finished(header, packets[:]), orders
 
 
@@ -161,7 +163,7 @@ def encode_trajectories(
     held, packets = _HeldArrays(), (Bytes * 2)()
     source = _Trajectories(*map(held.address, links), held.addresses(keys), None, 1)
     with Arena() as arena:
-        _ENCODE_TRAJECTORIES(arena, Bytes.of(header), count, source, trained, window, packets)
+        _ENCODE_TRAJECTORIES(arena, bytes_of(header), count, source, trained, window, packets)
         return _finished(header, packets[:])
 
 
@@ -180,5 +182,5 @@ class _HeldArrays:
 
 
 def _finished(header: bytes, packets: Sequence[Bytes]) -> list[bytes]:
-    model, *streams = (one.copy() for one in packets)
+    model, *streams = map(copied_bytes, packets)
     return [header + model, *streams]

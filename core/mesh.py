@@ -11,7 +11,7 @@ import numpy as np
 from .._limits import MAX_VERTICES
 from ..geometry.arrays import Array
 from ..geometry.mesh import Domain, Mesh
-from .calls import Arena, Bytes, Function, array, copied
+from .calls import Arena, Bytes, Function, array, bytes_of, copied, copied_bytes, holding
 
 
 class _Polygons(ctypes.Structure):
@@ -22,10 +22,10 @@ class _Polygons(ctypes.Structure):
         ("vertex_count", c_uint32),
     )
 
-    def __init__(self, sizes: Array, vertex_count: int) -> None:
-        self._sizes = _indices(sizes)
-        corner_count = int(sizes.sum(dtype=np.int64))
-        super().__init__(self._sizes.ctypes.data, len(sizes), corner_count, vertex_count)
+
+def _polygons(sizes: Array, vertex_count: int) -> _Polygons:
+    sizes, corner_count = _indices(sizes), int(sizes.sum(dtype=np.int64))
+    return holding(_Polygons(sizes.ctypes.data, len(sizes), corner_count, vertex_count), sizes)
 
 
 class _Elements(ctypes.Structure):
@@ -35,9 +35,10 @@ class _Elements(ctypes.Structure):
 class _Surface(ctypes.Structure):
     _fields_ = (("vertex_count", c_uint32), ("triangle_count", c_uint32), ("triangles", c_void_p))
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._triangles = _indices(mesh.triangles)
-        super().__init__(mesh.vertex_count, len(self._triangles), self._triangles.ctypes.data)
+
+def _surface(mesh: Mesh) -> _Surface:
+    triangles = _indices(mesh.triangles)
+    return holding(_Surface(mesh.vertex_count, len(triangles), triangles.ctypes.data), triangles)
 
 
 class _Patch(ctypes.Structure):
@@ -92,23 +93,23 @@ def find_copies(corners: Array) -> Array:
 
 
 def decode_lanes(stream: bytes, sizes: Array, vertex_count: int, length: int) -> Array:
-    polygons = _Polygons(sizes, vertex_count)
+    polygons = _polygons(sizes, vertex_count)
     corners = np.empty(polygons.corner_count, np.int32)
     with Arena() as arena:
-        _DECODE_LANES(arena, Bytes.of(stream), polygons, length, corners)
+        _DECODE_LANES(arena, bytes_of(stream), polygons, length, corners)
     return corners
 
 
 def encode_lanes(corners: Array, sizes: Array, vertex_count: int, length: int, reach: int) -> bytes:
-    polygons, stream = _Polygons(sizes, vertex_count), Bytes()
+    polygons, stream = _polygons(sizes, vertex_count), Bytes()
     with Arena() as arena:
         _ENCODE_LANES(arena, _indices(corners), polygons, length, reach, stream)
-        return stream.copy()
+        return copied_bytes(stream)
 
 
 def plan_nodes(nodes: Mesh) -> tuple[Array, Array, Array]:
     """The order of a mesh of nodes, and each place's (left, right, behind) and rule."""
-    faces = _Polygons(nodes.face_sizes, nodes.vertex_count)
+    faces = _polygons(nodes.face_sizes, nodes.vertex_count)
     steps = np.empty((nodes.vertex_count, 5), np.int32)
     with Arena() as arena:
         _PLAN_NODES(arena, faces, _indices(nodes.corners), steps)
@@ -118,12 +119,12 @@ def plan_nodes(nodes: Mesh) -> tuple[Array, Array, Array]:
 
 def decode_nodes(stream: bytes, components: int, domain: Domain, mesh: Mesh) -> tuple[Array, Array]:
     """Each element's node, and the (nodes, components) int64 numbers."""
-    faces, corners = _Polygons(mesh.face_sizes, mesh.vertex_count), _indices(mesh.corners)
+    faces, corners = _polygons(mesh.face_sizes, mesh.vertex_count), _indices(mesh.corners)
     nodes = np.empty(mesh.domain_size(domain), np.int32)
     elements = _Elements(get_args(Domain).index(domain), len(nodes), faces, corners.ctypes.data)
     count, numbers = c_uint32(), c_void_p()
     with Arena() as arena:
-        _DECODE_NODES(arena, Bytes.of(stream), elements, components, nodes, count, numbers)
+        _DECODE_NODES(arena, bytes_of(stream), elements, components, nodes, count, numbers)
         return nodes, copied(numbers, (count.value, components), np.int64)
 
 
@@ -131,7 +132,7 @@ def decode_layout(body: bytes, mesh: Mesh) -> tuple[Array, Array, Array, float, 
     """The twins, the still vertices, the block numbers, the grid and the still places."""
     layout = _Layout()
     with Arena() as arena:
-        _DECODE_LAYOUT(arena, Bytes.of(body), _Surface(mesh), layout)
+        _DECODE_LAYOUT(arena, bytes_of(body), _surface(mesh), layout)
         twins, still, blocks = (
             _wide(one, mesh.vertex_count) for one in (layout.twins, layout.still, layout.blocks)
         )
@@ -145,7 +146,7 @@ def find_patches(
     """The vertices, triangles, members and owners for each label from 1 to `count`, the highest."""
     patches = (_Patch * count)()
     with Arena() as arena:
-        _FIND_PATCHES(arena, _Surface(mesh), _indices(twins), _indices(labels), count, patches)
+        _FIND_PATCHES(arena, _surface(mesh), _indices(twins), _indices(labels), count, patches)
         return [
             (
                 _wide(patch.vertices, patch.vertex_count),

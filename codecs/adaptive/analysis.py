@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import adaptive as compiled
-from ...core.blocks import BlockShape
+from ...core.blocks import block_shape
 from ...geometry.arrays import Array
 from ..numerics.pca import StrongComponents
 from . import wavelets
@@ -23,7 +23,7 @@ class Analysis:
 
     def __init__(self, positions: Array, triangles: Array) -> None:
         frames, vertices, _ = positions.shape
-        self._shape = BlockShape(frames, vertices, triangles)
+        self._shape = block_shape(frames, vertices, triangles)
         self._motion = np.ascontiguousarray(positions.transpose(0, 2, 1)).reshape(3 * frames, -1)
         self._mean = self._motion.mean(axis=1, dtype=np.float64)
         self._components = StrongComponents(self._motion.T, self._mean)

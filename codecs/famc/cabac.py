@@ -45,7 +45,7 @@ class Model:
     @cached_property
     def compiled(self) -> compiled.Model:
         """The model as a reader keeps it. A model serves a reader or a writer, never both."""
-        return compiled.Model(self.odds)
+        return compiled.new_model(self.odds)
 
     @classmethod
     def of_flags(cls, contexts: int) -> Model:

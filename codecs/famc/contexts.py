@@ -104,7 +104,7 @@ class Columns:
 
     @cached_property
     def _compiled(self) -> compiled.Columns:
-        return compiled.Columns(self._table, self._start, self._values, self._sources)
+        return compiled.new_columns(self._table, self._start, self._values, self._sources)
 
     def _passes(self, group: Group) -> Iterator[Group]:
         """Every other row, then those between, whose parents are on either side."""

@@ -13,7 +13,7 @@ import meshreel
 from meshreel.codecs import adaptive
 from meshreel.codecs.options import NoOptions
 from meshreel.codecs.protocol import FULL, Clip, Shape
-from meshreel.core.blocks import BlockShape, StoredBlock, open_blocks
+from meshreel.core.blocks import StoredBlock, block_shape, open_blocks
 from meshreel.geometry.adjacency import proper_triangles
 from meshreel.reel.blocks.block import Placement
 from meshreel.reel.reader import Reel
@@ -27,7 +27,7 @@ def assert_same_integers(packet, shape):
     assert step > 2e-4, "float32 positions would hide a difference of one"
     expected = plain.decode(packet, shape.frames, shape.vertices, shape.triangles.tolist())
     for bits in VECTOR_BITS:
-        sizes = BlockShape(shape.frames, shape.vertices, shape.triangles)
+        sizes = block_shape(shape.frames, shape.vertices, shape.triangles)
         positions = open_blocks([StoredBlock(1, packet, sizes)], bits)[0].positions()
         assert np.linalg.norm(positions - expected, axis=(0, 2)).max() < 0.5 * step / 256, bits
 
