@@ -22,17 +22,9 @@ typedef struct {
 
 static mr_status read_header(decoding *state, mr_bytes packet) {
     mr_arena *arena = state->arena;
-    mr_adaptive_header *header = &state->job.header;
+    const mr_adaptive_header *header = &state->job.header;
     uint64_t vertices = state->job.shape.vertices, numbers = 3 * (uint64_t)state->job.shape.poses;
-    MR_TRY(mr_read_f32(arena, &packet, &header->step));
-    MR_TRY(mr_read_f32(arena, &packet, &header->basis_step));
-    MR_TRY(mr_read_count32(arena, &packet, UINT32_MAX, &header->components));
-    MR_TRY(mr_read_count32(arena, &packet, MR_MOST_NEIGHBOURS, &header->neighbours));
-    MR_TRY(mr_read_count32(arena, &packet, UINT32_MAX, &header->layer_growth));
-    MR_TRY(mr_read_count32(arena, &packet, UINT32_MAX, &header->band_growth));
-    MR_TRY(mr_read_count32(arena, &packet, 1, &header->contexts));
-    MR_REQUIRE(arena, mr_header_is_possible(header, &state->job.shape),
-               "an adaptive block's header is impossible");
+    MR_TRY(mr_read_adaptive_header(arena, &packet, false, &state->job));
     if (!header->contexts) {
         MR_READ_TABLE(arena, &packet, state->basis_table,
                       ((1 + header->components) * numbers + 1) / 2);

@@ -27,6 +27,10 @@ typedef struct {
     const mr_kernels *kernels;
 } mr_adaptive_job;
 
+/* Reads the job's header, of version 1 or of the refined mode, and checks it against its shape. */
+mr_status mr_read_adaptive_header(mr_arena *arena, mr_bytes *in, bool is_refined,
+                                  mr_adaptive_job *job);
+
 /* Where a layer or a band that starts at `start` ends. */
 static inline uint32_t mr_grown(uint32_t start, uint32_t growth, uint32_t total) {
     uint64_t more = (uint64_t)start * growth / 100, end = start + (more ? more : 1);

@@ -2,15 +2,27 @@
 
 #include "cloth/relaxation.h"
 
-#define LEAST_SIZE                                                                                 \
-    0x1p-6F /* has context 0; each context above is a quarter of an octave larger                  \
-             */
+/* It has context 0, and each context above is a quarter of an octave larger. */
+#define LEAST_SIZE 0x1p-6F
+
+/* What both passes take from a vertex's neighbours: two interpolations of their news, and their
+ * sizes. */
+typedef struct {
+    mr_vector smooth, rough, sizes;
+} surroundings;
+
+static inline void add_neighbour(surroundings *around, const mr_cloth_vertex *other,
+                                 mr_cloth_neighbour near) {
+    around->smooth = mr_plus_scaled(around->smooth, other->news, near.smooth);
+    around->rough = mr_plus_scaled(around->rough, other->news, near.rough);
+    around->sizes = mr_plus_scaled(around->sizes, other->sizes, fabsf(near.rough));
+}
 
 /* Clues 3 and up are details: how a forecast differs from its neighbours' interpolation. */
 static void gather_shape_clues(const mr_cloth *cloth, mr_cloth_row *row) {
     const mr_cloth_vertex *own = &cloth->vertices[row->vertex];
-    mr_vector smooth = MR_NOWHERE, rough = MR_NOWHERE, nudge = MR_NOWHERE, sizes = MR_NOWHERE;
-    mr_vector along_fold = MR_NOWHERE, details[MR_FORECASTS];
+    surroundings around = {MR_NOWHERE, MR_NOWHERE, MR_NOWHERE};
+    mr_vector nudge = MR_NOWHERE, along_fold = MR_NOWHERE, details[MR_FORECASTS];
     float fold_total = 0x1p-10F;
     memcpy(details, own->forecasts, sizeof details);
     for (int i = 0; i < MR_CLOTH_NEIGHBOURS; i++) {
@@ -18,10 +30,8 @@ static void gather_shape_clues(const mr_cloth *cloth, mr_cloth_row *row) {
         if (near.vertex == row->vertex)
             break;
         const mr_cloth_vertex *other = &cloth->vertices[near.vertex];
-        smooth = mr_plus_scaled(smooth, other->news, near.smooth);
-        rough = mr_plus_scaled(rough, other->news, near.rough);
+        add_neighbour(&around, other, near);
         nudge = mr_plus_scaled(nudge, other->nudge, near.rough);
-        sizes = mr_plus_scaled(sizes, other->sizes, fabsf(near.rough));
         /* Neighbours along a fold face the same way, and move most alike. */
         float likeness = fabsf(near.rough) / (1 + 0x1p-8F - mr_dot(other->axes[0], own->axes[0]));
         along_fold = mr_plus_scaled(along_fold, other->news, likeness);
@@ -29,10 +39,10 @@ static void gather_shape_clues(const mr_cloth *cloth, mr_cloth_row *row) {
         for (int k = 0; k < MR_FORECASTS; k++)
             details[k] = mr_minus(details[k], mr_scaled(other->forecasts[k], near.smooth));
     }
-    row->base = mr_plus(own->forecasts[MR_GUESS], smooth);
-    row->near_sizes = sizes;
-    row->clues[0] = mr_minus(rough, smooth);
-    row->clues[1] = mr_minus(mr_scaled(along_fold, 1 / fold_total), rough);
+    row->base = mr_plus(own->forecasts[MR_GUESS], around.smooth);
+    row->near_sizes = around.sizes;
+    row->clues[0] = mr_minus(around.rough, around.smooth);
+    row->clues[1] = mr_minus(mr_scaled(along_fold, 1 / fold_total), around.rough);
     row->clues[2] = nudge;
     for (int k = 0; k < MR_FORECASTS; k++)
         row->clues[3 + k] = row->vertex ? details[k] : MR_NOWHERE;
@@ -40,21 +50,20 @@ static void gather_shape_clues(const mr_cloth *cloth, mr_cloth_row *row) {
 
 static void gather_tangent_clues(const mr_cloth *cloth, mr_cloth_row *row) {
     const mr_cloth_vertex *own = &cloth->vertices[row->vertex];
-    mr_vector smooth = MR_NOWHERE, rough = MR_NOWHERE, sizes = MR_NOWHERE, detail = own->nudge;
+    surroundings around = {MR_NOWHERE, MR_NOWHERE, MR_NOWHERE};
+    mr_vector detail = own->nudge;
     for (int i = 0; i < MR_CLOTH_NEIGHBOURS; i++) {
         mr_cloth_neighbour near = cloth->fabric->neighbours[row->vertex][i];
         if (near.vertex == row->vertex)
             break;
         const mr_cloth_vertex *other = &cloth->vertices[near.vertex];
-        smooth = mr_plus_scaled(smooth, other->news, near.smooth);
-        rough = mr_plus_scaled(rough, other->news, near.rough);
-        sizes = mr_plus_scaled(sizes, other->sizes, fabsf(near.rough));
+        add_neighbour(&around, other, near);
         detail = mr_minus(detail, mr_scaled(other->nudge, near.smooth));
     }
     row->base = cloth->pose[row->vertex];
-    row->near_sizes = sizes;
-    row->clues[0] = mr_minus(rough, smooth);
-    row->clues[1] = rough;
+    row->near_sizes = around.sizes;
+    row->clues[0] = mr_minus(around.rough, around.smooth);
+    row->clues[1] = around.rough;
     row->clues[2] = own->nudge;
     row->clues[3] = detail;
     row->clues[4] = mr_minus(own->forecasts[MR_VELOCITY], own->forecasts[MR_BLURRED_VELOCITY]);

@@ -11,22 +11,6 @@ typedef struct {
     mr_trajectory_motion *motion;
 } decoding;
 
-static mr_status read_header(decoding *state, mr_bytes payload) {
-    mr_arena *arena = state->arena;
-    mr_adaptive_header *header = &state->job.header;
-    *header = (mr_adaptive_header){.layer_growth = MR_LEAST_GROWTH, .is_refined = true};
-    MR_TRY(mr_read_f32(arena, &payload, &header->step));
-    MR_TRY(mr_read_f32(arena, &payload, &header->basis_step));
-    MR_TRY(mr_read_f32(arena, &payload, &header->curvature));
-    MR_TRY(mr_read_count32(arena, &payload, UINT32_MAX, &header->components));
-    MR_TRY(mr_read_count32(arena, &payload, UINT32_MAX, &header->neighbours));
-    MR_TRY(mr_read_count32(arena, &payload, UINT32_MAX, &header->band_growth));
-    MR_REQUIRE(arena, mr_header_is_possible(header, &state->job.shape),
-               "an adaptive block's header is impossible");
-    state->stream = mr_decoder_of(payload);
-    return mr_decoder_status(arena, &state->stream);
-}
-
 static mr_status read_basis(decoding *state) {
     const mr_adaptive_job *job = &state->job;
     uint32_t components = job->header.components, numbers = 3 * job->shape.poses;
@@ -63,7 +47,9 @@ mr_status mr_decode_refined(mr_arena *arena, mr_pool *pool, mr_bytes payload, co
     MR_SCRATCH(arena, scratch);
     decoding state = {.arena = scratch,
                       .job = {.shape = *shape, .pool = pool, .kernels = mr_choose_kernels(arena)}};
-    MR_TRY(read_header(&state, payload));
+    MR_TRY(mr_read_adaptive_header(scratch, &payload, true, &state.job));
+    state.stream = mr_decoder_of(payload);
+    MR_TRY(mr_decoder_status(scratch, &state.stream));
     MR_NEW_UNSET(scratch, state.vectors,
                  3 * (uint64_t)shape->poses * (1 + state.job.header.components));
     MR_TRY(mr_trajectories_new(arena, &state.job, &state.motion));
