@@ -8,7 +8,7 @@ import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
 
 const here = fileURLToPath(new URL(".", import.meta.url));
 const common = { absWorkingDir: here, bundle: true, minify: true, target: "es2022" };
@@ -61,16 +61,19 @@ async function buildViewer(plugins) {
   const notices = [licence, ...["three", "fzstd", "earcut"].map(notice)].join("\n\n");
   const script = `/*\n${notices}\n*/\n${await bundled("src/viewer/main.ts")}`.replaceAll("\r", "");
   if (/<!--|<\/script/i.test(script)) throw new Error("The viewer's script cannot stand in HTML");
-  const hash = createHash("sha256").update(script).digest("base64");
+  const oldest = { minify: true, target: "es5" };
+  const guard = (await transform(readFileSync(`${here}guard.js`, "utf8"), oldest)).code;
+  const allowed = (text) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
   const policy = [
     "default-src 'none'",
-    `script-src 'sha256-${hash}' 'wasm-unsafe-eval'`,
+    `script-src ${allowed(guard)} ${allowed(script)} 'wasm-unsafe-eval'`,
     "worker-src blob:",
     "style-src 'unsafe-inline'",
     "img-src data:",
   ];
   const parts = {
     "{policy}": policy.join("; "),
+    "<!-- guard -->": `<script>${guard}</script>`,
     "<!-- style -->": `<style>${await bundled("viewer.css")}</style>`,
     "<!-- script -->": `<script type="module">${script}</script>`,
   };

@@ -6,7 +6,6 @@ import contextlib
 import json
 import mimetypes
 import os
-import re
 import shutil
 import threading
 from collections.abc import Iterator
@@ -22,9 +21,7 @@ _IMPORTS = {
     "three": "/node_modules/three/build/three.module.js",
     "three/addons/": "/node_modules/three/examples/jsm/",
 }
-_PAGE = (
-    f'<!doctype html><script type="importmap">{json.dumps({"imports": _IMPORTS})}</script><body>'
-)
+PAGE = f'<!doctype html><script type="importmap">{json.dumps({"imports": _IMPORTS})}</script><body>'
 # Software WebGL, and none of the browser's own traffic.
 _FLAGS = "--use-angle=swiftshader --enable-unsafe-swiftshader --disable-background-networking"
 
@@ -48,73 +45,44 @@ def _program() -> str | None:
 
 
 class Site(ThreadingHTTPServer):
-    """Serves `files` by name, web/ for the rest, and at its root a page that can import both.
+    """Serves `files` by name, web/ for the rest, and at its root a page that can import both."""
 
-    It logs the byte range of each of the `files` that it sends. While `gate` is shut, it holds
-    back what follows the first `free_bytes` of one.
-    """
-
-    def __init__(self) -> None:
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, handler: type[Handler] | None = None) -> None:
+        super().__init__(("127.0.0.1", 0), handler or Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/"
         self.files: dict[str, bytes] = {}
-        self.headers: dict[str, str] = {}
-        self.takes_ranges = True
-        self.sent: list[range] = []
-        self.gate, self.free_bytes = threading.Event(), 0
-        self.gate.set()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def server_close(self) -> None:
-        self.gate.set()
         self.shutdown()
         super().server_close()
 
 
-class _Handler(BaseHTTPRequestHandler):
+class Handler(BaseHTTPRequestHandler):
     server: Site
 
     def do_GET(self) -> None:
-        site, name = self.server, self.path.lstrip("/")
-        data = self._content(name)
-        if data is None:
-            self.send_error(404)
-            return
-        asked = site.takes_ranges and re.fullmatch(
-            r"bytes=(\d+)-(\d+)", self.headers["Range"] or ""
-        )
-        part = range(len(data))[int(asked[1]) : int(asked[2]) + 1] if asked else range(len(data))
-        self.send_response((206 if part else 416) if asked else 200)
-        kind = mimetypes.guess_type(name or "index.html")[0] or "application/octet-stream"
-        headers = {"Content-Type": kind, "Content-Length": str(len(part)), **site.headers}
-        if asked and part:
-            headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{len(data)}"
-        if name in site.files:
-            headers["Cache-Control"] = "no-store"
-        for key, value in headers.items():
-            self.send_header(key, value)
-        self.end_headers()
-        if self.command == "GET":
-            with contextlib.suppress(ConnectionError):  # a page may lose interest
-                self._send(data, part, name in site.files)
-
-    do_HEAD = do_GET
-
-    def _content(self, name: str) -> bytes | None:
-        if not name or name in self.server.files:
-            return self.server.files.get(name, _PAGE.encode())
+        name = self.path.lstrip("/")
         path = (WEB / name).resolve()
-        return path.read_bytes() if path.is_file() and path.is_relative_to(WEB) else None
+        if not name or name in self.server.files:
+            self.answer(200, self.server.files.get(name, PAGE.encode()), {})
+        elif path.is_file() and path.is_relative_to(WEB):
+            self.answer(200, path.read_bytes(), {})
+        else:
+            self.send_error(404)
 
-    def _send(self, data: bytes, part: range, is_watched: bool) -> None:
-        site, start = self.server, part.start
-        if is_watched:
-            site.sent.append(part)
-            start = min(max(site.free_bytes, start), part.stop)
-            self.wfile.write(data[part.start : start])
-            if start < part.stop:
-                site.gate.wait()
-        self.wfile.write(data[start : part.stop])
+    def answer(self, status: int, body: bytes, headers: dict[str, str]) -> None:
+        kind = mimetypes.guess_type(self.path.lstrip("/") or "index.html")[0]
+        usual = {"Content-Type": kind or "application/octet-stream", "Content-Length": len(body)}
+        self.send_response(status)
+        for key, value in (usual | headers).items():
+            self.send_header(key, str(value))
+        self.end_headers()
+        with contextlib.suppress(ConnectionError):  # a page may lose interest
+            self.send_body(body)
+
+    def send_body(self, body: bytes) -> None:
+        self.wfile.write(body)
 
     def log_message(self, *_: object) -> None:
         pass

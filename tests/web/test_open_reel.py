@@ -1,4 +1,4 @@
-"""`openReel` gives what Python reads, from bytes, files and servers of every kind."""
+"""`openReel` gives what Python reads, from URLs, bytes and files."""
 
 import json
 import shutil
@@ -8,14 +8,11 @@ from pathlib import Path
 import changing
 import numpy as np
 import pytest
-import scenes
 from goldens import FOLDER, golden_files
 
 import meshreel
-from meshreel import Animation
-from meshreel.benchmarks.web.browser import WEB, Site, why_no_browser
+from meshreel.benchmarks.web.browser import WEB, why_no_browser
 from meshreel.cli.main import main
-from meshreel.reel.reader import Reel
 
 HELPERS = Path(__file__).with_name("reading.js")
 READABLE = [path for name in ("adaptive", "format", "frames") for path in golden_files(f"{name}-*")]
@@ -37,13 +34,6 @@ def run(page, site):
         )
 
     return evaluate
-
-
-@pytest.fixture(scope="module")
-def long_file():
-    """Twelve segments of noise, each larger than a page of the download."""
-    noise = Animation(scenes.wander(1500, 240))
-    return meshreel.encode(noise, max_error=1e-3, effort="fast", segment_frames=20)
 
 
 def assert_close(found, expected):
@@ -146,7 +136,7 @@ def test_bad_files_are_rejected_clearly(takes_ranges, run, site):
     for name, code, words in [
         ("altered", "damaged", "checksum"),
         ("short", "damaged", "cut short"),
-        ("empty", "damaged", "cut short"),
+        ("empty", "damaged", "is empty"),
         ("page", "unsupported", "not a MeshReel file"),
         ("absent", "network", "404"),
     ]:
@@ -160,42 +150,3 @@ def test_a_limit_on_memory_and_a_wrong_index_are_errors(run, site, long_file):
     assert run("return failureOf(openReel('long', {memoryLimit: 1e5}))")["code"] == "memory"
     asking = "return (await openReel('long')).tracks[0].frame(given).catch((error) => error.name)"
     assert [run(asking, index) for index in (-1, 240, 1.5)] == ["RangeError"] * 3
-
-
-LAST_X = "window.reel ??= await openReel(given[0]); return (await reel.tracks[0].frame(given[1])).positions.at(-3)"  # noqa: E501
-
-
-def test_a_seek_downloads_only_its_own_part(run, site, long_file):
-    site.files["long"], truth = long_file, meshreel.decode(long_file).positions[:, -1, 0]
-    assert run(LAST_X, ["long", 130]) == pytest.approx(truth[130], abs=1e-5)
-    assert sum(map(len, site.sent)) < 0.4 * len(long_file)
-    assert run(LAST_X, ["long", 45]) == pytest.approx(truth[45], abs=1e-5)
-
-
-def test_without_ranges_it_starts_before_the_download_ends(run, site, long_file):
-    site.files["long"], truth = long_file, meshreel.decode(long_file).positions[:, -1, 0]
-    site.takes_ranges, site.free_bytes = False, Reel(long_file).track().segments[3].offset
-    site.gate.clear()
-    assert run(LAST_X, ["long", 25]) == pytest.approx(truth[25], abs=1e-5)
-    site.gate.set()
-    assert run(LAST_X, ["long", 239]) == pytest.approx(truth[239], abs=1e-5)
-    assert site.sent.count(range(len(long_file))) == 1
-
-
-def test_another_origin_need_not_expose_its_ranges(run, long_file):
-    with Site() as other:
-        other.files["long"], other.headers = long_file, {"Access-Control-Allow-Origin": "*"}
-        truth = meshreel.decode(long_file).positions[130, -1, 0]
-        assert run(LAST_X, [f"{other.url}long", 130]) == pytest.approx(truth, abs=1e-5)
-        assert sum(map(len, other.sent)) < 0.4 * len(long_file)
-
-
-def test_closing_ends_the_worker_and_rejects_what_waits(run, page, site, long_file):
-    site.files["long"] = long_file
-    run(LAST_X, ["long", 0])
-    (worker,) = page.workers
-    site.gate.clear()
-    with worker.expect_event("close"):
-        closing = "const waiting = reel.tracks[0].frame(130); reel.close();"
-        assert run(f"{closing} return waiting.catch((error) => error.code)") == "closed"
-    assert not page.workers

@@ -1,9 +1,8 @@
-"""The pages of `meshreel share`, opened from disk in Chromium.
+"""The pages of `meshreel share`, opened from disk.
 
 Each page has to compile its shaders in software, so one test covers many things.
 """
 
-import contextlib
 import io
 from dataclasses import replace
 from pathlib import Path
@@ -14,47 +13,59 @@ import pytest
 import scenes
 from command import damage_segment, reel_of, succeeds
 from PIL import Image
-from playwright.sync_api import expect
 
+import meshreel
+from meshreel.geometry.animation import recording_of
 from meshreel.geometry.mesh import Look
 
 MARKUP = '</script></title><img src=x onerror="document.title=1">=&amp;<!--'
 PHONE = {"viewport": {"width": 320, "height": 568}, "has_touch": True, "is_mobile": True}
-COUNT_DRAWS = """
+COUNT_DRAWS = """() => {
     const { prototype } = WebGL2RenderingContext, { drawElements } = prototype;
     window.draws = 0;
-    prototype.drawElements = function (...all) { draws++; drawElements.apply(this, all); };"""
+    prototype.drawElements = function (...all) { draws++; drawElements.apply(this, all); }; }"""
 NO_WEBGL = "HTMLCanvasElement.prototype.getContext = () => null"
 
 
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    expect.set_options(timeout=120_000)
 
 
-@contextlib.contextmanager
-def opened(browser, name, script="", **settings):
-    """Offline, and paused by the wish for less motion. An error or a request fails the test."""
-    defaults = {"viewport": {"width": 480, "height": 400}, "reduced_motion": "reduce"}
-    with browser.new_context(offline=True, **defaults | settings) as context:
-        page, faults, address = context.new_page(), [], Path(name).resolve().as_uri()
-        page.set_default_timeout(120_000)
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("console", lambda one: "Security Policy" in one.text and faults.append(one.text))
-        page.on("request", lambda request: faults.append(request.url))
-        page.add_init_script(script)
-        page.goto(address)
-        yield page
-    assert [one for one in faults if not one.startswith(("blob:", "data:"))] == [address]
+@pytest.fixture
+def opened(visit):
+    """Offline, so that a request fails the test. In Chromium the page starts paused."""
+
+    def open_page(name, **settings):
+        address = Path(name).resolve().as_uri()
+        return visit(address, offline=True, reduced_motion="reduce", **settings)
+
+    return open_page
+
+
+def until(page, condition):
+    """Waits for an expression to hold, in which each element is a variable named by its id."""
+    waiting = f"while (!({condition})) await new Promise((go) => setTimeout(go, 20));"
+    page.evaluate(f"async () => {{ {waiting} }}")
 
 
 def picture(page):
     """The view between the title and the bar, once it is drawn."""
-    page.wait_for_selector("body[data-state=showing]:not(.waiting)")
+    until(page, "document.body.matches('[data-state=showing]:not(.waiting)')")
     page.evaluate("new Promise(requestAnimationFrame)")
     pixels = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)
-    return pixels[64 : int(page.locator("#bar").bounding_box()["y"])]
+    return pixels[64 : page.evaluate("bar.offsetTop")]
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def told(page):
+    """The words on the card, once it shows."""
+    until(page, "document.body.matches('.telling')")
+    return page.evaluate("card.innerText")
 
 
 def share_in(pixels, channel):
@@ -85,89 +96,156 @@ def drop(page, path):
         session.send("Input.dispatchDragEvent", {"type": step, "x": 20, "y": 90, "data": data})
 
 
-def test_a_shared_page_shows_plays_and_rests(browser):
+def is_framed(pixels):
+    """Whether something red is large, and touches neither side."""
+    return share_in(pixels, 0) > 0.015 and share_in(pixels[:, [0, -1]], 0) == 0
+
+
+def test_a_shared_page_shows_plays_and_rests(opened):
     Path("in.mreel").write_bytes(flag("Silk", MARKUP))
     Image.new("RGB", (4, 4), (0, 220, 0)).save("green.png")
-    succeeds("share", "in.mreel", "out.html", "--title", MARKUP, "--image", f"{MARKUP}=green.png")
-    with opened(browser, "out.html", COUNT_DRAWS) as page:
-        first, frame, keys = picture(page), page.locator("#frame"), page.keyboard
-        assert share_in(first, 0) > 0.01, "the material's colour"
-        assert share_in(first, 1) > 0.01, "the other material's image"
-        assert page.title() == page.text_content("h1") == MARKUP
-        assert page.locator("img").count() == 0
-        assert page.inner_text("#facts") == "Frames 101 to 109 · 24 fps"
+    title = f"{MARKUP}  布\u3000旗 \U0001f469\u200d\U0001f467"
+    succeeds("share", "in.mreel", "out.html", "--title", title, "--image", f"{MARKUP}=green.png")
+    page = opened("out.html")
+    picture(page)
+    page.evaluate(COUNT_DRAWS)
+    press(page, "End", "Home")
+    first = picture(page)
+    assert share_in(first, 0) > 0.01, "the material's color"
+    assert share_in(first, 1) > 0.01, "the other material's image"
+    assert page.evaluate("[title.innerText, document.images.length]") == [title, 0]
+    assert page.evaluate("facts.innerText") == "Frames 101 to 109 · 24 fps"
 
-        draws = page.evaluate("draws")
-        page.wait_for_timeout(300)
-        assert page.evaluate("draws") == draws > 0
+    draws = page.evaluate("draws")
+    page.evaluate("async () => { for (let i = 5; i--;) await new Promise(requestAnimationFrame); }")
+    assert page.evaluate("draws") == draws > 0
 
-        page.locator("#slider").fill("3")
-        keys.press("ArrowRight")
-        expect(frame).to_have_text("105")
-        assert differ(first, later := picture(page))
-        keys.press("w")
-        assert differ(later, picture(page))
+    page.evaluate("void (slider.value = 3, slider.dispatchEvent(new Event('input')))")
+    press(page, "ArrowRight")
+    assert differ(first, later := picture(page))
+    assert page.evaluate("frame.innerText") == "105"
+    press(page, "w")
+    assert differ(later, picture(page))
+    russian = "document.dispatchEvent(new KeyboardEvent('keydown', {key: 'ц', code: 'KeyW'}))"
+    page.evaluate(russian)
+    assert not differ(later, picture(page))
 
-        for key in ("w", "l", "ArrowUp", "Space"):
-            keys.press(key)
-        expect(frame).to_have_text("109")
-        expect(page.locator("#play")).to_have_attribute("aria-label", "Play")
-        assert page.input_value("#speed") == "2"
-        for key in ("Home", "Shift+ArrowLeft", "+"):
-            keys.press(key)
-        assert differ(first, picture(page))
-        keys.press("r")
-        assert not differ(first, picture(page))
+    press(page, "l", "ArrowUp", "Space")
+    until(page, "frame.innerText === '109' && play.ariaLabel === 'Play'")
+    assert page.evaluate("speed.value") == "2"
+    press(page, "Home", "Shift+ArrowLeft", "+")
+    assert differ(first, picture(page))
+    press(page, "r")
+    assert not differ(first, picture(page))
+
+    page.evaluate("speed.focus()")
+    press(page, "ArrowDown", "ArrowDown", "ArrowUp")
+    assert page.evaluate("[speed.value, speed.item(0).value]") == ["1", "4"], "up is faster"
+    space = "speed.dispatchEvent(new KeyboardEvent('keydown', {key: ' ', bubbles: true}))"
+    assert page.evaluate(f"({space}, play.ariaLabel)") == "Play", "Space is the menu's own"
 
 
-def test_the_empty_viewer_on_a_phone_opens_files_and_explains_bad_ones(browser):
+@pytest.mark.usefixtures("_in_chromium")
+def test_the_empty_viewer_on_a_phone(opened):
     succeeds("share", "--empty", "viewer.html")
     Path("Flag.mreel").write_bytes(flag("Silk", "Wool"))
-    Path("short.mreel").write_bytes(Path("Flag.mreel").read_bytes()[:-40])
-    reel_of(scenes.flag(4, 3), "other.mreel", "lossless")
-    with opened(browser, "viewer.html", **PHONE) as page:
-        message = page.locator("#message")
-        with page.expect_file_chooser() as choice:
-            page.tap("#choose")
-        choice.value.set_files("other.mreel")
-        expect(message).to_contain_text("meshreel encode")
-        drop(page, "short.mreel")
-        expect(message).to_contain_text("damaged")
+    reel_of(scenes.flag(4, 3), "other.mreel", "cobra")
+    page = opened("viewer.html", **PHONE)
+    with page.expect_file_chooser() as choice:
+        page.tap("#choose")
+    choice.value.set_files("other.mreel")
+    until(page, "message.innerText.endsWith('meshreel encode IN.mreel OUT.mreel')")
 
-        drop(page, "Flag.mreel")
-        first = picture(page)
-        assert page.title() == "Flag"
-        assert share_in(first, 0) > 0.03
-        assert share_in(first[:, [0, -1]], 0) == 0, "the view holds all of it"
-        for control in page.locator(":is(header, footer) :is(button, select, input):visible").all():
-            box = control.bounding_box()
-            assert 0 <= box["x"] <= 320 - box["width"]
-            assert 44 <= box["height"] <= 568 - box["y"]
+    drop(page, "Flag.mreel")
+    assert is_framed(picture(page))
+    assert page.title() == "Flag"
+    page.evaluate("void (frame.style.minWidth = '9ch')")  # as for frame 10001.125
+    controls = page.locator(":is(header, nav, footer) :is(button, select, input):visible").all()
+    assert len(controls) > 8
+    for box in (control.bounding_box() for control in controls):
+        assert 0 <= box["x"] <= 320 - box["width"]
+        assert 44 <= box["height"] <= 568 - box["y"]
+    assert page.locator("#bar").bounding_box()["height"] < 3 * 44, "two rows at most"
+    page.locator("#slider").tap()
+    until(page, "frame.innerText === '105'")
 
-        session = page.context.new_cdp_session(page)
-        for step, places in (("touchStart", [100]), ("touchMove", [160]), ("touchEnd", [])):
-            points = [{"x": x, "y": 200} for x in places]
-            session.send("Input.dispatchTouchEvent", {"type": step, "touchPoints": points})
-        assert differ(first, picture(page))
-        page.locator("#slider").tap()
-        expect(page.locator("#frame")).to_have_text("105")
-
-        reel_of(scenes.flag(4, 8), "torn.mreel", "adaptive", segment_frames=4)
-        damage_segment("torn.mreel", 1)
-        drop(page, "torn.mreel")
-        expect(page.locator("h1")).to_have_text("torn")
-        page.keyboard.press("End")
-        expect(page.locator("#heading")).to_have_text("This frame cannot be shown")
+    page.set_viewport_size({"width": 568, "height": 320})
+    before, session = picture(page), page.context.new_cdp_session(page)
+    for step, places in (("touchStart", [100]), ("touchMove", [130]), ("touchEnd", [])):
+        points = [{"x": x, "y": 150} for x in places]
+        session.send("Input.dispatchTouchEvent", {"type": step, "touchPoints": points})
+    assert differ(before, picture(page))
+    page.set_viewport_size(PHONE["viewport"])
+    assert is_framed(picture(page)), "after an orbit and a turn"
 
 
-def test_a_page_says_why_it_cannot_play(browser):
+@pytest.mark.usefixtures("_in_chromium")
+def test_other_files_are_explained_and_there_is_a_way_back(opened):
+    Path("Flag.mreel").write_bytes(data := flag("Silk", "Wool"))
+    succeeds("share", "Flag.mreel", "out.html")
+    page = opened("out.html")
+    own = picture(page)
+    for name, content, words in [
+        ("short.mreel", data[:-40], ("damaged", "Ask for a new copy")),
+        ("empty.mreel", b"", ("is empty", "Ask for a new copy")),
+        ("cat.obj", b"v 0 0 0\n" * 9, ("not a MeshReel file", "Choose a file that")),
+    ]:
+        Path(name).write_bytes(content)
+        drop(page, name)
+        until(page, f"heading.innerText === '{name} cannot be shown'")
+        assert all(one in told(page) for one in words), told(page)
+    page.click("#dismiss")
+    assert not differ(own, picture(page))
+
+    reel_of(scenes.flag(4, 8), "torn.mreel", "adaptive", segment_frames=4)
+    damage_segment("torn.mreel", 1)
+    drop(page, "torn.mreel")
+    until(page, "title.innerText === 'torn'")
+    press(page, "End")
+    assert "This frame cannot be shown" in told(page)
+    press(page, "Home")
+    picture(page)
+    assert not page.is_visible("#card")
+    page.click("#back")
+    until(page, "title.innerText === 'Flag'")
+    assert not differ(own, picture(page))
+
+
+def test_the_view_follows_a_subject_that_travels_far(opened):
+    cloth = changing.played(flag("Silk", "Wool"))[0]
+    matrices = np.tile(np.eye(4), (9, 1, 1))
+    matrices[:, 0, 3] = 40 * np.arange(9)
+    frames, facts = map(cloth.frame, range(9)), {"matrices": matrices}
+    post = recording_of(meshreel.Animation([np.eye(3) - 20], [[0, 1, 2]], name="Post"))
+    Path("in.mreel").write_bytes(changing.written([changing.recorded(frames, **facts), post])[0])
+    succeeds("share", "in.mreel", "out.html")
+    page = opened("out.html")
+    picture(page)
+    for key in ("End", "ArrowLeft", "Home"):
+        press(page, key)
+        assert is_framed(picture(page))
+    press(page, "t")
+    assert share_in(picture(page), 0) < 0.001
+
+
+def test_a_page_that_is_cut_short_or_too_new_for_the_browser_says_so(opened):
     Path("in.mreel").write_bytes(flag("Silk", "Wool"))
     succeeds("share", "in.mreel", "out.html")
-    with opened(browser, "out.html", NO_WEBGL) as page:
-        expect(page.get_by_text("needs WebGL 2")).to_be_visible()
-    with opened(browser, "out.html", java_script_enabled=False) as page:
-        assert page.locator("noscript h2").is_visible()
-        assert not page.locator("#spinner").is_visible()
-    Path("short.html").write_bytes(Path("out.html").read_bytes()[:-500])
-    with opened(browser, "short.html") as page:
-        expect(page.get_by_text("damaged or incomplete")).to_be_visible()
+    text = Path("out.html").read_text("utf-8")
+    for mark in ("<style", "<footer", "three.js authors", '<div id="content"', "text/plain"):
+        Path("short.html").write_text(text[: text.index(mark) + 12], "utf-8")
+        assert "damaged or incomplete" in told(opened("short.html")), mark
+    # A browser runs none of a script whose syntax it does not know.
+    Path("new.html").write_text(text.replace('type="module"', 'type="unknown"'), "utf-8")
+    assert "too old" in told(opened("new.html"))
+
+
+@pytest.mark.usefixtures("_in_chromium")
+def test_a_page_says_what_the_browser_lacks(opened):
+    Path("in.mreel").write_bytes(flag("Silk", "Wool"))
+    succeeds("share", "in.mreel", "out.html")
+    assert "needs WebGL 2" in told(opened("out.html", script=NO_WEBGL))
+    assert "Safari 16.4" in told(opened("out.html", script="delete window.DecompressionStream"))
+    page = opened("out.html", java_script_enabled=False)
+    assert page.locator("noscript h2").is_visible()
+    assert not page.locator("#spinner").is_visible()

@@ -11,8 +11,9 @@ const reel = await new MeshReelLoader().loadAsync("take.mreel");
 scene.add(reel);
 reel.play();
 
-const timer = new THREE.Timer();
+let before;
 renderer.setAnimationLoop((now) => {
-  reel.update(timer.update(now).getDelta());
+  reel.update((now - (before ?? now)) / 1000);
+  before = now;
   renderer.render(scene, camera);
 });

@@ -1,4 +1,4 @@
-export type ErrorCode = "damaged" | "unsupported" | "memory" | "network" | "closed";
+export type ErrorCode = "damaged" | "unsupported" | "memory" | "network" | "changed" | "closed";
 
 /** Why a file cannot be opened or a frame cannot be read. The message is fit to show to a user. */
 export class MeshReelError extends Error {

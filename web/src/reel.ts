@@ -1,4 +1,5 @@
 import { coreModule } from "./core/module.js";
+import { MeshReelError } from "./errors.js";
 import { type Track, trackOf } from "./track.js";
 import type { OpenOptions } from "./types.js";
 import { Connection } from "./worker/connection.js";
@@ -10,17 +11,27 @@ export interface Reel {
   readonly tracks: readonly Track[];
   /** Stops the worker and the downloads, and frees all memory. Frames already read stay valid. */
   close(): void;
+  /** @internal The file as it is now, after a failure with the code "changed". */
+  reopen(): Promise<Reel>;
 }
 
 const MEMORY_LIMIT = 2e9;
+/** Where ranges disagree again and again, as from a cache that mixes takes, a download will not. */
+const CHANGES_WITH_RANGES = 2;
 
 /**
  * Opens a `.mreel` file from a URL, from its bytes or from a `File`. It resolves as soon as the
  * tracks are known, and rejects with a `MeshReelError`.
  */
-export async function openReel(source: ReelSource, options: OpenOptions = {}): Promise<Reel> {
+export function openReel(source: ReelSource, options: OpenOptions = {}): Promise<Reel> {
+  return open(source, options, 0);
+}
+
+/** `changes` is how often the file has been found replaced so far. */
+async function open(source: ReelSource, options: OpenOptions, changes: number): Promise<Reel> {
   const { signal, worker = typeof Worker !== "undefined", memoryLimit = MEMORY_LIMIT } = options;
-  const input = inputOf(source, options);
+  const input = inputOf(source, options, changes < CHANGES_WITH_RANGES);
+  const reopen = (): Promise<Reel> => open(source, options, changes + 1);
   const module = await coreModule();
   signal?.throwIfAborted();
   const connection = new Connection(worker);
@@ -39,22 +50,27 @@ export async function openReel(source: ReelSource, options: OpenOptions = {}): P
       input,
       Math.min(memoryLimit, 2 ** 32 - 1),
     );
-    return { tracks: headers.map((header, number) => trackOf(connection, number, header)), close };
+    const tracks = headers.map((header, number) => trackOf(connection, number, header));
+    return { tracks, close, reopen };
   } catch (error) {
     close();
+    const hasChanged = error instanceof MeshReelError && error.code === "changed";
+    if (hasChanged && changes < CHANGES_WITH_RANGES) return reopen();
     throw error;
   }
 }
 
-function inputOf(source: ReelSource, { headers, credentials }: OpenOptions): Input {
+function inputOf(source: ReelSource, options: OpenOptions, mayUseRanges: boolean): Input {
   if (typeof source === "string" || source instanceof URL) {
     // A worker made from a blob has no address of its own to resolve a relative one against.
     const base =
       typeof document === "undefined"
         ? (globalThis as { location?: Location }).location?.href
         : document.baseURI;
+    // A Headers object cannot be sent to a worker.
+    const [headers, { credentials }] = [[...new Headers(options.headers)], options];
     try {
-      return { url: new URL(source, base).href, headers, credentials };
+      return { url: new URL(source, base).href, headers, credentials, mayUseRanges };
     } catch {
       throw new TypeError(`"${String(source)}" is not a URL. For a file on disk, pass its bytes`);
     }

@@ -100,7 +100,7 @@ export interface OpenOptions {
   /** Aborts the opening, and closes the reel if it is already open. */
   signal?: AbortSignal;
   /** Sent with every request for a URL. */
-  headers?: Record<string, string>;
+  headers?: HeadersInit;
   credentials?: RequestCredentials;
   /** Whether to decode in a worker. By default that is so wherever there are web workers. */
   worker?: boolean;

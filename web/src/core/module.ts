@@ -16,6 +16,7 @@ async function compile(): Promise<WebAssembly.Module> {
     return await WebAssembly.compile(await new Response(unpacked).arrayBuffer());
   } catch (error) {
     const need = "MeshReel needs WebAssembly with SIMD, which is not available here";
-    throw new MeshReelError("unsupported", `${need} (${messageOf(error)})`);
+    const advice = "Use a current Chrome, Edge or Firefox, or Safari 16.4 or later";
+    throw new MeshReelError("unsupported", `${need} (${messageOf(error)}). ${advice}`);
   }
 }

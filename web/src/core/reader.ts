@@ -71,6 +71,7 @@ export class CoreReader {
 
   /** Whether the tracks are known: from the index, or else from the file's start. */
   open(): boolean {
+    if (!this.source.size) throw new MeshReelError("damaged", "The file is empty");
     if (this.source.isSeekable) return this.isDone(this.core.meshreel_open(this.reader));
     // Every track's header comes before the first segment.
     const isWhole = this.isDone(this.core.meshreel_scan(this.reader));

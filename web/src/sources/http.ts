@@ -1,90 +1,32 @@
 /** Files from a URL: by range requests where the server has them, and otherwise as they arrive. */
 
-import { MeshReelError, messageOf } from "../errors.js";
 import { PagedSource } from "./paged.js";
 import { PAGE, Pages } from "./pages.js";
+import { type Address, PARTIAL_CONTENT, Server } from "./server.js";
 import type { Source } from "./source.js";
 
-export interface Address {
-  readonly url: string;
-  readonly headers?: Record<string, string>;
-  readonly credentials?: RequestCredentials;
-}
-
 const FIRST_REQUEST = 2 * PAGE; // often the mesh and the first frames, or a whole small file
-const PARTIAL_CONTENT = 206;
-const EMPTY_FILE = 416;
+/** A first range that breaks off may be a dropped connection, or a piece of a gzip stream. */
+const TRIES_WITH_RANGES = 2;
 
 export async function sourceOfAddress(address: Address, signal: AbortSignal): Promise<Source> {
-  const server = new Server(address, signal);
-  const first = await server.request({ Range: `bytes=0-${String(FIRST_REQUEST - 1)}` });
-  if (first.status !== PARTIAL_CONTENT) return new Download(server, first);
-
-  const pages = new Pages();
-  const received = await server.pour(first, 0, pages);
-  const size = received < FIRST_REQUEST ? received : await server.sizeOf(first);
-  if (!size) return new Download(server, await server.request());
-  return new PagedSource(size, server.loadRange.bind(server), pages);
+  for (let tries = address.mayUseRanges ? TRIES_WITH_RANGES : 0; ; tries--) {
+    const server = new Server(address, signal);
+    const first = await server.request(0, tries ? FIRST_REQUEST : Infinity);
+    if (!tries || first.status !== PARTIAL_CONTENT) return new Download(server, first);
+    const source = await byRanges(server, first).catch(() => undefined);
+    if (source) return source;
+  }
 }
 
-class Server {
-  constructor(
-    private readonly address: Address,
-    private readonly signal: AbortSignal,
-  ) {}
-
-  async request(more: Record<string, string> = {}, method = "GET"): Promise<Response> {
-    const { url, headers, credentials } = this.address;
-    const settings = { method, headers: { ...headers, ...more }, credentials, signal: this.signal };
-    const response = await fetch(url, settings).catch((error: unknown) =>
-      this.fail(messageOf(error)),
-    );
-    if (response.status === EMPTY_FILE) return new Response("");
-    return response.ok ? response : this.fail(`the server answered ${String(response.status)}`);
-  }
-
-  /** Another origin's Content-Range is hidden unless the server exposes it. Its length never is. */
-  async sizeOf(partial: Response): Promise<number> {
-    const stated = Number(partial.headers.get("Content-Range")?.split("/")[1]);
-    if (stated) return stated;
-    const head = await this.request({}, "HEAD").catch(() => undefined);
-    const length = Number(head?.headers.get("Content-Length"));
-    // The length may be that of a compressed copy, so the file must be seen to end there.
-    const last =
-      length && (await this.request({ Range: `bytes=${String(length - 1)}-${String(length)}` }));
-    return last && (await last.arrayBuffer()).byteLength === 1 ? length : 0;
-  }
-
-  async loadRange(start: number, end: number, pages: Pages): Promise<void> {
-    const response = await this.request({ Range: `bytes=${String(start)}-${String(end - 1)}` });
-    const reached = await this.pour(
-      response,
-      response.status === PARTIAL_CONTENT ? start : 0,
-      pages,
-    );
-    if (reached < end) this.fail("the server sent less than was asked for");
-  }
-
-  /** Writes a response's body into the pages from `offset`, and returns where it ended. */
-  async pour(
-    response: Response,
-    offset: number,
-    pages: Pages,
-    onPiece?: () => void,
-  ): Promise<number> {
-    for (const body = response.body?.getReader(); body;) {
-      const piece = await body.read().catch((error: unknown) => this.fail(messageOf(error)));
-      if (piece.done) break;
-      pages.write(offset, piece.value);
-      offset += piece.value.length;
-      onPiece?.();
-    }
-    return offset;
-  }
-
-  private fail(cause: string): never {
-    throw new MeshReelError("network", `${this.address.url} cannot be downloaded: ${cause}`);
-  }
+/** Nothing if the server's ranges are not the file's own bytes, as when it compresses them. */
+async function byRanges(server: Server, first: Response): Promise<Source | undefined> {
+  const bytes = new Uint8Array(await first.arrayBuffer());
+  const size = await server.sizeOf(first, FIRST_REQUEST);
+  if (!size || bytes.length !== Math.min(size, FIRST_REQUEST)) return undefined;
+  const pages = new Pages();
+  pages.write(0, bytes);
+  return new PagedSource(size, server.load.bind(server), pages);
 }
 
 /** A whole response, which is kept as it arrives. */
@@ -92,20 +34,15 @@ class Download implements Source {
   readonly isSeekable = false;
   size = Infinity;
   private readonly pages = new Pages();
-  private failure?: Error;
-  private waiting: (() => void)[] = [];
+  private loading?: Promise<void>;
+  private readonly waiting: (() => void)[] = [];
 
-  constructor(server: Server, response: Response) {
-    const wake = (): void => {
-      for (const resume of this.waiting.splice(0)) resume();
-    };
-    void server
-      .pour(response, 0, this.pages, wake)
-      .then(
-        (size) => (this.size = size),
-        (error: unknown) => (this.failure = error as Error),
-      )
-      .finally(wake);
+  constructor(
+    private readonly server: Server,
+    response: Response,
+  ) {
+    // A failure that nobody waits for is met again by the next `fetch`.
+    this.load(response).catch(() => undefined);
   }
 
   copy(offset: number, out: Uint8Array): boolean {
@@ -114,7 +51,23 @@ class Download implements Source {
 
   /** Where a segment ends is not known before it has arrived, so any new bytes are worth a try. */
   async fetch(): Promise<void> {
-    if (this.failure) throw this.failure;
-    if (this.size === Infinity) await new Promise<void>((resume) => this.waiting.push(resume));
+    if (this.size < Infinity) return;
+    await new Promise<void>((resume, fail) => {
+      this.waiting.push(resume);
+      this.load().then(resume, fail);
+    });
+  }
+
+  private load(response?: Response): Promise<void> {
+    const wake = (): void => {
+      for (const resume of this.waiting.splice(0)) resume();
+    };
+    return (this.loading ??= this.server.load(0, Infinity, this.pages, response, wake).then(
+      (size) => void (this.size = size),
+      (error: unknown) => {
+        this.loading = undefined;
+        throw error;
+      },
+    ));
   }
 }

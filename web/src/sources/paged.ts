@@ -1,16 +1,17 @@
 import type { Range } from "../core/structures.js";
+import { MeshReelError } from "../errors.js";
 import { PAGE, Pages } from "./pages.js";
 import type { Source } from "./source.js";
 
 const KEPT_BYTES = 64 << 20;
 
 /** Puts the bytes from `start` up to `end` into the pages. */
-export type Loader = (start: number, end: number, pages: Pages) => Promise<void>;
+export type Loader = (start: number, end: number, pages: Pages) => Promise<unknown>;
 
 /** A file of a known size that is read by ranges, and of which only the latest are kept. */
 export class PagedSource implements Source {
   readonly isSeekable = true;
-  private readonly loading = new Map<number, Promise<void>>();
+  private readonly loading = new Map<number, Promise<unknown>>();
   private largestFetch = 0;
 
   constructor(
@@ -54,6 +55,10 @@ export class PagedSource implements Source {
 
 export function sourceOfBlob(blob: Blob): Source {
   return new PagedSource(blob.size, async (start, end, pages) => {
-    pages.write(start, new Uint8Array(await blob.slice(start, end).arrayBuffer()));
+    try {
+      pages.write(start, new Uint8Array(await blob.slice(start, end).arrayBuffer()));
+    } catch {
+      throw new MeshReelError("changed", "The file has been changed or moved. Open it again");
+    }
   });
 }

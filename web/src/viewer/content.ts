@@ -4,6 +4,8 @@ import { ClampToEdgeWrapping, MirroredRepeatWrapping, RepeatWrapping } from "thr
 import { SRGBColorSpace, Texture } from "three";
 
 export interface Content {
+  /** For messages. */
+  readonly name: string;
   readonly title: string;
   readonly source: Uint8Array | File;
   readonly up: "Y" | "Z";
@@ -26,7 +28,8 @@ const WRAPPINGS = {
 };
 
 export function contentOfFile(file: File): Content {
-  return { title: file.name.replace(/\.mreel$/i, ""), source: file, up: "Z", textures: new Map() };
+  const { name } = file;
+  return { name, title: name.replace(/\.mreel$/i, ""), source: file, up: "Z", textures: new Map() };
 }
 
 /** Reads the element with the id "content", and removes it to free its text. */
@@ -49,7 +52,9 @@ export async function contentOfPage(holder: HTMLElement): Promise<Content> {
     ? `These materials are shown without theirs: ${unreadable.join(", ")}.`
     : undefined;
   const up = holder.dataset.up === "Y" ? "Y" : "Z";
-  return { title: document.title, source, up, textures, warning };
+  // `document.title` would join spaces that were typed.
+  const title = document.querySelector("title")?.text ?? "";
+  return { name: "This page", title, source, up, textures, warning };
 }
 
 /** The file comes as Base64 in many pieces, since browsers limit the length of a string. */
@@ -65,7 +70,7 @@ function bytesOf(holder: HTMLElement): Uint8Array {
   } catch {
     // A piece that is not Base64 is reported below, like one that is missing.
   }
-  if (at !== bytes.length) throw new Error("The page is damaged or incomplete; ask for a new copy");
+  if (at !== bytes.length) throw new Error("It is damaged. Ask for a new copy");
   return bytes;
 }
 

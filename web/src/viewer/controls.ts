@@ -6,18 +6,26 @@ import type { Timeline } from "./timeline.js";
 
 const TURN = Math.PI / 18;
 const ZOOM = 0.85;
+const MENU_KEYS = [" ", "ArrowUp", "ArrowDown", "Home", "End"];
 
 export class Controls {
   private timeline?: Timeline;
+  /** Whether the Speed menu is being used with a pointer, and not with keys. */
+  private isPointing = false;
 
   constructor(private readonly stage: Stage) {
-    const { play, slider, speed, loop, wireframe, reset, fullscreen, up, help, guide } = elements;
+    const { play, slider, speed, loop, wireframe, follow, reset, fullscreen } = elements;
+    const { up, help, guide } = elements;
     play.onclick = () => {
       this.setPlaying(!this.timeline?.reel.playing);
     };
     slider.oninput = () => this.timeline?.goTo(slider.valueAsNumber);
-    speed.onchange = this.applySettings.bind(this);
-    for (const toggle of [loop, wireframe]) {
+    speed.onpointerdown = () => (this.isPointing = true);
+    speed.onchange = () => {
+      this.applySettings();
+      if (this.isPointing) speed.blur(); // so that Space plays again
+    };
+    for (const toggle of [loop, wireframe, follow]) {
       toggle.onclick = () => {
         toggle.setAttribute("aria-pressed", String(!isPressed(toggle)));
         this.applySettings();
@@ -40,8 +48,10 @@ export class Controls {
     new ResizeObserver(() => this.timeline?.drawRuler()).observe(elements.ruler);
   }
 
-  attach(timeline: Timeline | undefined): void {
+  attach(timeline: Timeline): void {
     this.timeline = timeline;
+    elements.follow.hidden = !this.stage.canFollow;
+    elements.follow.setAttribute("aria-pressed", String(this.stage.travelsFar));
     this.applySettings();
   }
 
@@ -58,6 +68,7 @@ export class Controls {
 
   private applySettings(): void {
     this.stage.setWireframe(isPressed(elements.wireframe));
+    this.stage.setFollowing(isPressed(elements.follow));
     if (!this.timeline) return;
     this.timeline.reel.loop = isPressed(elements.loop);
     this.timeline.reel.speed = Number(elements.speed.value);
@@ -65,22 +76,20 @@ export class Controls {
 
   private onKey(event: KeyboardEvent): void {
     const { key, target } = event;
+    this.isPointing = false;
     if (event.ctrlKey || event.metaKey || event.altKey || elements.guide.open) return;
+    // A control that has the focus keeps the keys that work it.
     if (key === " " && target instanceof HTMLButtonElement) return;
-    const name = event.shiftKey && key.startsWith("Arrow") ? `Shift+${key}` : key;
-    if (this.timeline && this.act(name.length > 1 ? name : name.toLowerCase(), this.timeline))
-      event.preventDefault();
+    if (target === elements.speed && MENU_KEYS.includes(key)) return;
+    if (this.timeline && this.act(nameOf(event), this.timeline)) event.preventDefault();
   }
 
   /** Returns whether the key has a meaning. */
   private act(key: string, timeline: Timeline): boolean {
-    const { orbit } = this.stage;
-    const { play, loop, wireframe, reset, fullscreen, help } = elements;
-    const buttons = { " ": play, l: loop, w: wireframe, r: reset, f: fullscreen, "?": help };
-    if (key in buttons) {
-      const button = buttons[key as keyof typeof buttons];
-      if (!button.hidden) button.click();
-    } else if (key === "ArrowLeft") timeline.step(-1);
+    const { orbit } = this.stage.view;
+    const button = [...document.querySelectorAll("button")].find((one) => one.dataset.key === key);
+    if (button && !button.hidden) button.click();
+    else if (key === "ArrowLeft") timeline.step(-1);
     else if (key === "ArrowRight") timeline.step(1);
     else if (key === "Home") timeline.goTo(0);
     else if (key === "End") timeline.goTo(Infinity);
@@ -96,11 +105,19 @@ export class Controls {
     return true;
   }
 
+  /** The fastest is at the top of the menu. */
   private changeSpeed(steps: number): void {
     const { speed } = elements;
-    if (speed.item(speed.selectedIndex + steps)) speed.selectedIndex += steps;
+    if (speed.item(speed.selectedIndex - steps)) speed.selectedIndex -= steps;
     this.applySettings();
   }
+}
+
+/** Where a keyboard's letters are not Latin, a key has the letter that it would have in English. */
+function nameOf({ key, code, shiftKey }: KeyboardEvent): string {
+  if (/[^ -~]/.test(key) && code.startsWith("Key")) return code.slice(3).toLowerCase();
+  if (key.length === 1) return key.toLowerCase();
+  return shiftKey && key.startsWith("Arrow") ? `Shift+${key}` : key;
 }
 
 function isPressed(button: HTMLButtonElement): boolean {

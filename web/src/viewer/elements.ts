@@ -10,6 +10,7 @@ export const elements = {
   view: element("view", HTMLCanvasElement),
   title: element("title", HTMLElement),
   facts: element("facts", HTMLElement),
+  back: element("back", HTMLButtonElement),
   up: element("up", HTMLButtonElement),
   open: element("open", HTMLButtonElement),
   help: element("help", HTMLButtonElement),
@@ -27,6 +28,7 @@ export const elements = {
   speed: element("speed", HTMLSelectElement),
   loop: element("loop", HTMLButtonElement),
   wireframe: element("wireframe", HTMLButtonElement),
+  follow: element("follow", HTMLButtonElement),
   reset: element("reset", HTMLButtonElement),
   fullscreen: element("fullscreen", HTMLButtonElement),
 };

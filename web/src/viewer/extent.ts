@@ -1,9 +1,17 @@
-/** Where an animation goes, so that one view can hold all of it. */
+/** Where an animation goes, so that one view can hold all of it, or follow it. */
 
 import { Box3, InstancedMesh, type Object3D, Vector3 } from "three";
 
 import type { ReelObject } from "../three/reel_object.js";
 import type { Body } from "../three/track_object.js";
+
+/** Boxes of moments spread over an animation, in the space of its reel. None is empty. */
+export interface Survey {
+  readonly boxes: readonly Box3[];
+  /** The parts that move, and their boxes alone. */
+  readonly subjects: readonly Object3D[];
+  readonly subjectBoxes: readonly Box3[];
+}
 
 /** A long file takes too long to decode whole before its first picture. */
 const SURVEY_MILLISECONDS = 2000;
@@ -25,18 +33,41 @@ export function visibleBox(root: Object3D): Box3 {
   return whole;
 }
 
-/** The boxes of moments spread over the animation. It leaves the reel at its first frame. */
-export async function survey(reel: ReelObject): Promise<Box3[]> {
-  const boxes = [visibleBox(reel)];
+/** It leaves the reel at its first frame. */
+export async function survey(reel: ReelObject): Promise<Survey> {
+  const moments = [reel.children.map(visibleBox)];
   const deadline = performance.now() + SURVEY_MILLISECONDS;
   for (const share of reel.duration ? SAMPLES : []) {
-    if (performance.now() > deadline) break;
     // A damaged frame is reported when play gets there.
     await reel.seek(share * reel.duration).catch(() => undefined);
-    boxes.push(visibleBox(reel));
+    moments.push(reel.children.map(visibleBox));
+    if (performance.now() > deadline) break;
   }
   await reel.seek(0);
-  return boxes.filter((box) => !box.isEmpty());
+  const moves = moments[0].map((first, part) => moments.some((one) => !one[part].equals(first)));
+  const joined = (all: Box3[][]): Box3[] => all.map(unionOf).filter((box) => !box.isEmpty());
+  return {
+    boxes: joined(moments),
+    subjects: reel.children.filter((_, part) => moves[part]),
+    subjectBoxes: joined(moments.map((parts) => parts.filter((_, part) => moves[part]))),
+  };
+}
+
+export function unionOf(boxes: readonly Box3[]): Box3 {
+  return boxes.reduce((whole, box) => whole.union(box), new Box3());
+}
+
+export function centreOf(box: Box3): Vector3 {
+  return box.getCenter(new Vector3());
+}
+
+export function radiusOf(box: Box3): number {
+  return box.getSize(new Vector3()).length() / 2;
+}
+
+/** The box, or a metre around it where it has no size. */
+export function withSize(box: Box3): Box3 {
+  return radiusOf(box) ? box : new Box3().setFromCenterAndSize(centreOf(box), new Vector3(1, 1, 1));
 }
 
 export function cornersOf({ min, max }: Box3): Vector3[] {

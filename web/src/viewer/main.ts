@@ -2,9 +2,9 @@
 
 import { type Material, MeshStandardMaterial, type Texture } from "three";
 
-import { messageOf } from "../errors.js";
 import { MeshReelLoader } from "../three/loader.js";
 import type { ReelObject } from "../three/reel_object.js";
+import { dismiss, explanation, setState, tell } from "./card.js";
 import { type Content, contentOfFile, contentOfPage } from "./content.js";
 import { Controls } from "./controls.js";
 import { elements } from "./elements.js";
@@ -12,57 +12,75 @@ import { survey } from "./extent.js";
 import { Stage } from "./stage.js";
 import { frameText, Timeline } from "./timeline.js";
 
-const { body } = document;
+const BAD_FRAME = "This frame cannot be shown";
 
 class Viewer {
   private readonly controls: Controls;
   /** Counts the files, so that one that opens late cannot replace a later one. */
   private latest = 0;
+  private shown?: Content;
+  /** What came in the page, to which there is always a way back. */
+  private own?: Content;
 
   constructor(private readonly stage: Stage) {
     this.controls = new Controls(stage);
+    elements.back.onclick = () => this.own && this.open(this.own);
   }
 
-  async open(arriving: Content | Promise<Content>): Promise<void> {
-    const { stage, controls } = this;
+  async openOwn(holder: HTMLElement): Promise<void> {
+    try {
+      await this.open((this.own = await contentOfPage(holder)));
+    } catch (error) {
+      this.refuse("This page", error);
+    }
+  }
+
+  /** What is shown stays, until the new file has opened. */
+  async open(content: Content): Promise<void> {
     const turn = ++this.latest;
-    controls.attach(undefined);
-    stage.show(undefined);
     setState("loading");
     let reel: ReelObject | undefined;
     try {
-      const content = await arriving;
       const onMaterial = (material: Material): void => {
         dress(material, content.textures.get(material.name));
       };
       reel = await new MeshReelLoader().setOptions({ onMaterial }).parseAsync(content.source);
-      const boxes = await survey(reel);
+      const found = await survey(reel);
       if (turn === this.latest) {
-        stage.show(reel, boxes);
+        this.stage.show(reel, found);
         this.present(reel, content);
       } else reel.dispose();
     } catch (error) {
       reel?.dispose();
-      if (turn !== this.latest) return;
-      setState("empty");
-      tell("This file cannot be shown", sentence(error));
+      if (turn === this.latest) this.refuse(content.name, error);
     }
   }
 
-  private present(reel: ReelObject, { title, up, warning }: Content): void {
+  private refuse(name: string, error: unknown): void {
+    setState(this.shown ? "showing" : "empty");
+    tell(`${name} cannot be shown`, explanation(error));
+  }
+
+  private present(reel: ReelObject, content: Content): void {
     const timeline = new Timeline(reel);
     const { numbers, fps } = timeline;
     const [first, last] = [numbers[0], numbers[numbers.length - 1]].map(frameText);
     const frames = first === last ? `Frame ${first}` : `Frames ${first} to ${last}`;
-    document.title = elements.title.textContent = title;
+    this.shown = content;
+    document.title = elements.title.textContent = content.title;
     elements.facts.textContent = `${frames} · ${frameText(fps)} fps`;
+    elements.back.hidden = !this.own || content === this.own;
+    elements.open.hidden = elements.up.hidden = content === this.own;
     reel.addEventListener("error", ({ error }) => {
-      tell("This frame cannot be shown", sentence(error));
+      tell(BAD_FRAME, explanation(error));
+    });
+    reel.addEventListener("change", () => {
+      dismiss(BAD_FRAME);
     });
     setState("showing");
-    if (warning) tell("An image cannot be read", warning);
+    if (content.warning) tell("An image cannot be read", content.warning);
     this.controls.attach(timeline);
-    this.controls.setUp(up);
+    this.controls.setUp(content.up);
     this.controls.setPlaying(!matchMedia("(prefers-reduced-motion: reduce)").matches);
   }
 }
@@ -76,31 +94,10 @@ function dress(material: Material, image: Texture | undefined): void {
   if (image) material.setValues({ map: image, color: 0xffffff, vertexColors: false });
 }
 
-function setState(state: "empty" | "loading" | "showing"): void {
-  body.dataset.state = state;
-  body.classList.remove("telling", "waiting");
-}
-
-function tell(heading: string, message: string): void {
-  const isShowing = body.dataset.state === "showing";
-  elements.heading.textContent = heading;
-  elements.message.textContent = message;
-  elements.choose.hidden = isShowing || elements.open.hidden;
-  elements.dismiss.hidden = !isShowing;
-  body.classList.add("telling");
-}
-
-/** A message that ends in a command gets no full stop, which would be copied with it. */
-function sentence(error: unknown): string {
-  return messageOf(error).replace(/(?<!\.|\.mreel)$/, ".");
-}
-
 function acceptFiles(viewer: Viewer): void {
-  const { chooser, choose, open, up } = elements;
+  const { chooser, choose, open } = elements;
   const take = (file: File | undefined): void => {
-    if (!file) return;
-    open.hidden = up.hidden = false;
-    void viewer.open(contentOfFile(file));
+    if (file) void viewer.open(contentOfFile(file));
   };
   choose.onclick = open.onclick = chooser.click.bind(chooser);
   chooser.onchange = () => {
@@ -110,7 +107,7 @@ function acceptFiles(viewer: Viewer): void {
   for (const type of ["dragover", "dragleave", "drop"] as const) {
     addEventListener(type, (event) => {
       event.preventDefault();
-      body.classList.toggle("dragging", type === "dragover");
+      document.body.classList.toggle("dragging", type === "dragover");
       if (type === "drop") take(event.dataTransfer?.files[0]);
     });
   }
@@ -132,11 +129,11 @@ function start(): void {
   const viewer = new Viewer(stage);
   acceptFiles(viewer);
   elements.dismiss.onclick = () => {
-    body.classList.remove("telling");
+    dismiss();
   };
   const holder = document.getElementById("content");
   if (holder) {
-    void viewer.open(contentOfPage(holder));
+    void viewer.openOwn(holder);
     return;
   }
   elements.open.hidden = false;
@@ -144,4 +141,8 @@ function start(): void {
   tell("Drop a .mreel file here", "It plays on this device, and is not sent anywhere.");
 }
 
-start();
+// Otherwise guard.js says what is wrong.
+if (document.getElementById("end")) {
+  Object.assign(window, { isViewerRunning: true });
+  start();
+}

@@ -46,7 +46,7 @@ export class Studio extends Group {
     this.add(key, key.target, floor);
   }
 
-  surround(box: Box3): void {
+  surround(box: Box3, floorHeight: number): void {
     const { key, floor } = this;
     const { center, radius } = box.getBoundingSphere(new Sphere());
     key.target.position.copy(center);
@@ -55,7 +55,7 @@ export class Studio extends Group {
     const sides = { left: -edge, right: edge, bottom: -edge, top: edge };
     Object.assign(key.shadow.camera, { ...sides, near: 0.9 * radius, far: 5 * radius });
     key.shadow.camera.updateProjectionMatrix();
-    floor.position.copy(center).setY(box.min.y - 0.003 * radius);
+    floor.position.copy(center).setY(floorHeight - 0.003 * radius);
     floor.scale.setScalar(6 * radius);
   }
 }

@@ -1,8 +1,9 @@
 import { CoreReader } from "../core/reader.js";
 import type { Pose, Segment, TrackHeader } from "../core/structures.js";
 import { type Drawing, Draughtsman } from "../drawing/drawing.js";
-import { type Address, sourceOfAddress } from "../sources/http.js";
+import { sourceOfAddress } from "../sources/http.js";
 import { sourceOfBlob } from "../sources/paged.js";
+import type { Address } from "../sources/server.js";
 import { type Source, sourceOfBytes } from "../sources/source.js";
 
 export type Input = Uint8Array | Blob | Address;
