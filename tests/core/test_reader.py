@@ -37,8 +37,8 @@ class Part:
         return dict(zip(self.texts("notes")[::2], self.texts("notes")[1::2], strict=True))
 
 
-def assert_close(found, expected):
-    tolerance = ROUNDING * np.abs(expected).max(initial=0)
+def assert_close(found, expected, largest=0):
+    tolerance = ROUNDING * np.abs(expected).max(initial=largest)
     np.testing.assert_allclose(found, expected.reshape(-1), rtol=0, atol=tolerance)
 
 
@@ -99,10 +99,14 @@ def assert_same_frames(found, data):
     for number, (track, played) in enumerate(zip(reel.tracks, changing.played(data), strict=True)):
         headers = [reel.segment_header(track, entry) for entry in track.segments]
         lossy = {one.name for header in headers for one in header.attributes}
-        for index in range(len(played.track.frame_numbers)):
-            part, frame = Part(found, f"{number}/{index}"), played.frame(index)
+        frames = [played.frame(index) for index in range(len(played.track.frame_numbers))]
+        # A position is a sum of terms that span the frames. It rounds as the largest of them does,
+        # even on a frame where they cancel, as when a mesh grows from a point.
+        largest = max(np.abs(frame.positions).max(initial=0) for frame in frames)
+        for index, frame in enumerate(frames):
+            part = Part(found, f"{number}/{index}")
             assert_same_mesh(part, frame.mesh, lossy)
-            assert_close(part.array("positions", "f4"), frame.positions)
+            assert_close(part.array("positions", "f4"), frame.positions, largest)
             for name in ("normals", "colours"):
                 channel = getattr(played, "channels", {}).get(name)
                 expected = np.zeros(0) if channel is None else channel[index : index + 1]
