@@ -6,15 +6,15 @@ import { type Address, PARTIAL_CONTENT, Server } from "./server.js";
 import type { Source } from "./source.js";
 
 const FIRST_REQUEST = 2 * PAGE; // often the mesh and the first frames, or a whole small file
-/** A first range that breaks off may be a dropped connection, or a piece of a gzip stream. */
+/** A first range that fails may have met a dropped connection, or a server that gzips it. */
 const TRIES_WITH_RANGES = 2;
 
 export async function sourceOfAddress(address: Address, signal: AbortSignal): Promise<Source> {
   for (let tries = address.mayUseRanges ? TRIES_WITH_RANGES : 0; ; tries--) {
     const server = new Server(address, signal);
-    const first = await server.request(0, tries ? FIRST_REQUEST : Infinity);
-    if (!tries || first.status !== PARTIAL_CONTENT) return new Download(server, first);
-    const source = await byRanges(server, first).catch(() => undefined);
+    const first = await server.request(tries ? FIRST_REQUEST : Infinity);
+    if (!tries || (first && first.status !== PARTIAL_CONTENT)) return new Download(server, first);
+    const source = first && (await byRanges(server, first).catch(() => undefined));
     if (source) return source;
   }
 }
@@ -39,7 +39,7 @@ class Download implements Source {
 
   constructor(
     private readonly server: Server,
-    response: Response,
+    response: Response | undefined,
   ) {
     // A failure that nobody waits for is met again by the next `fetch`.
     this.load(response).catch(() => undefined);

@@ -26,18 +26,19 @@ export class Server {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** The response for the bytes from `start` up to `end`, or for the whole file. */
-  async request(start = 0, end = Infinity): Promise<Response> {
+  /** The response for the file's first bytes, or nothing if the browser would not take them. */
+  async request(count: number): Promise<Response | undefined> {
     for (let failures = 0; ; failures++) {
       try {
-        return await this.requestOnce(start, end);
+        return await this.requestOnce(0, count);
       } catch (error) {
+        if (error instanceof TypeError && count < Infinity) return undefined;
         await this.waitOrFail(error, failures);
       }
     }
   }
 
-  /** Puts those bytes into the pages, and returns where they ended. `response` is one for them. */
+  /** Puts a range into the pages, and returns where it ended. `response` may be one for it. */
   async load(
     start: number,
     end: number,
