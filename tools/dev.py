@@ -9,6 +9,7 @@ python tools/dev.py window     Blender's window with this checkout; more argumen
 python tools/dev.py web        the npm package and the viewer, into web/dist/
 python tools/dev.py wasm       only the core as WebAssembly, for the npm package's own build
 python tools/dev.py blenders   the Blender tests on the built zip, in every supported version
+python tools/dev.py browsers   the web tests in Firefox and WebKit, and the example under Vite
 python tools/dev.py platforms  test the core's other builds under Wine, QEMU and Node
 python tools/dev.py fuzz       fuzz the core under sanitizers; takes CPU minutes (30) and a seed
 python tools/dev.py bench      our codecs beside their peers; --help lists the options
@@ -27,9 +28,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .desktop import screen
     from .environments import HOME, ROOT, environment, install_system_packages, require_blender, run
     from .web_tools import browser_variables, install_packages, node_variables, npm
 else:  # run as a script, before anything is installed
+    from desktop import screen
     from environments import HOME, ROOT, environment, install_system_packages, require_blender, run
     from web_tools import browser_variables, install_packages, node_variables, npm
 
@@ -159,6 +162,22 @@ def blenders(arguments: list[str]) -> None:
         _pytest(interpreter, ["tests/scene"], MESHREEL_ZIP=str(extension))
 
 
+def browsers(arguments: list[str]) -> None:
+    """More arguments go to pytest."""
+    if not all(map(shutil.which, ("firefox-esr", "WebKitWebDriver"))):
+        packages = "firefox-esr webkit2gtk-driver libegl1 libgl1-mesa-dri libgles2"
+        install_system_packages("These tests need Firefox and WebKit", packages)
+    interpreter, variables = _main_environment(), node_variables() | browser_variables()
+    install_packages(ROOT / "tests" / "web" / "packages")
+    web([])
+    _pytest(interpreter, ["-n0", "-m", "packages", "--no-skips", "tests/web"], **variables)
+    with screen() as display:
+        for engine in ("firefox", "webkit"):
+            print(engine, flush=True)
+            chosen = variables | display | {"MESHREEL_ENGINE": engine}
+            _pytest(interpreter, ["-n0", *(arguments or ["tests/web"])], **chosen)
+
+
 def platforms(arguments: list[str]) -> None:
     """Arguments choose among the platforms."""
     if unknown := set(arguments) - set(_EMULATED):
@@ -223,7 +242,7 @@ TASKS: dict[str, Callable[[list[str]], None]] = {
     task.__name__.replace("_", "-"): task
     for group in (
         (demo, window, bench, python),
-        (test, more_tests, lint, blenders, platforms, fuzz),
+        (test, more_tests, lint, blenders, browsers, platforms, fuzz),
         (build, web, wasm),
     )
     for task in group

@@ -42,11 +42,14 @@ class Page:
 
     def evaluate(self, code, given=None):
         """`code` is an expression, or a function that takes `given`."""
-        script = f"""const [given, done] = arguments;
-            (async () => {{ const one = ({code}); return one?.call ? one(given) : one; }})().then(
+        # Firefox applies an import map only to the page's own code. A shared page forbids `eval`.
+        script = f"""const [code, given, done] = arguments;
+            const hasMap = document.querySelector("[type=importmap]");
+            const value = () => hasMap ? window.eval(`(${{code}})`) : ({code});
+            (async () => {{ const one = value(); return one?.call ? one(given) : one; }})().then(
                 (value) => done(JSON.stringify({{ value }})),
                 (error) => done(JSON.stringify({{ error: `${{error}}` }})));"""
-        outcome = json.loads(self._send("ExecuteAsyncScript", script=script, args=[given]))
+        outcome = json.loads(self._send("ExecuteAsyncScript", script=script, args=[code, given]))
         if "error" in outcome:
             raise RuntimeError(outcome["error"])
         return outcome.get("value")
@@ -129,7 +132,7 @@ def _free_port():
 @contextlib.contextmanager
 def _serving(command, port):
     """Runs a program, and yields a connection to the port that it was told to listen on."""
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as program:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as program:
         try:
             with _connect(port, program) as connection:
                 yield connection

@@ -1,7 +1,5 @@
 """The three.js loader: what it draws, and how it plays."""
 
-import base64
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import changing
 import numpy as np
 import pytest
 import scenes
-from PIL import Image
+from canvas import assert_a_ring_moves, screenshot
 
 import meshreel
 from meshreel import Animation, ChangingAnimation, Geometry
@@ -45,13 +43,6 @@ def shown(run, frame=None):
     return np.array(found["positions"]), np.array(found["normals"]), found["materials"]
 
 
-def screenshot(page):
-    """The canvas alone, in grays, as it is once the next frame has been drawn."""
-    taking = "new Promise(requestAnimationFrame).then(() => document.body.lastChild.toDataURL())"
-    data = base64.b64decode(page.evaluate(taking).partition(",")[2])
-    return np.asarray(Image.open(io.BytesIO(data)).convert("L"), int)
-
-
 def encoded(animation, **settings):
     return meshreel.encode(animation, max_error=1e-4, **settings)
 
@@ -77,9 +68,7 @@ def test_the_example_plays(page, site):
     assert example in (WEB / "README.md").read_text("utf-8")
     site.files["take.mreel"] = encoded(scenes.torus())
     page.evaluate("import('/example/play.js').then(() => null)")
-    first = screenshot(page)
-    assert 0.02 < np.mean(first > 50) < 0.5, "a lit ring on black"
-    assert any((screenshot(page) != first).any() for _ in range(1000))
+    assert_a_ring_moves(page)
 
 
 def test_it_is_in_metres_with_y_up_and_interpolates(play):
