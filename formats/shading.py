@@ -85,9 +85,6 @@ class ShadingNormals:
         return self._drawing.draw("normals")["normals"].take(layout.corner_vertices, axis=0)
 
 
-AutomaticNormals = ShadingNormals
-
-
 def unit_vectors(vectors: Array) -> Array:
     """Scaled to length 1. A vector of no length points up."""
     lengths = np.sqrt(squared_lengths(vectors))[..., None]

@@ -15,7 +15,7 @@ from ...geometry.track import Frame
 from ..attributes import all_equal, as_float32, on_corners
 from ..polygons import Selection, valid_mesh
 from ..protocol import Omissions
-from ..shading import AutomaticNormals, is_uniform, shading_attributes, unit_vectors
+from ..shading import ShadingNormals, is_uniform, shading_attributes, unit_vectors
 from ..text import Notify
 from . import curves
 from .sample import (
@@ -50,7 +50,7 @@ class FrameMaker:
         self._notes = notes
         self._looks, self._omissions, self._warn = looks, omissions, warn
         self._faces: tuple[Sample, Mesh, Selection | None] | None = None
-        self._automatic = AutomaticNormals()
+        self._automatic = ShadingNormals()
         self._flags: list[Attribute] | None = None  # flat faces and sharp edges, for these faces
         self._needs_normals = self._is_smooth = False
 
