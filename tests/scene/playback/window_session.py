@@ -2,22 +2,22 @@
 
 import importlib
 import threading
-import time
 
 import bpy
 from in_window import HERE, confirm_file_browser, found, press, run, turns, viewport, window
 
-playing = importlib.import_module("bl_ext.user_default.meshreel.scene.playback.playing")
-decoding = importlib.import_module("bl_ext.user_default.meshreel.scene.playback.decoding")
-Reel = importlib.import_module("bl_ext.user_default.meshreel.reel.reader").Reel
-gate, decode = threading.Event(), Reel.decode
+
+def module(name):
+    return importlib.import_module(f"bl_ext.user_default.meshreel.{name}")
 
 
-def slow_decode(*arguments):
-    """Longer than any wait that a user is put through, and longer still while the gate is shut."""
-    time.sleep(0.4)
-    gate.wait()
-    return decode(*arguments)
+playing, Playback = module("scene.playback.playing"), module("reel.playback.open_track").Playback
+gate, pose = threading.Event(), Playback.pose
+
+
+def slow_pose(self, places, fade, timeout):
+    """While the gate is shut, a frame takes longer to decode than anyone with a limit waits."""
+    return pose(self, places, fade, timeout) if timeout is None or gate.is_set() else None
 
 
 def shown():
@@ -25,89 +25,96 @@ def shown():
     return [round(bpy.data.objects[name].data.vertices[0].co.x + 0.5) for name in ("Bar", "Pool")]
 
 
-def forget_decoded():
-    decoding.player.stop()
-    decoding.player.keep_only(())
-
-
-def is_written(name):
+def has_rendered(name):
     return lambda: (HERE / name).exists() and not bpy.app.is_job_running("RENDER")
 
 
-def late_then_right(name, act, frame):
+def late_then_right(name, act, is_done):
     """Note what is shown while the decoder is held back, and once it is let go."""
-    forget_decoded()
-    gate.clear()
     act()
-    yield lambda: bpy.context.scene.frame_current == frame
+    yield is_done
     yield turns()
     found[name] = [shown(), playing.is_loading()]
     gate.set()
     yield lambda: not playing.is_loading()
     found[name].append(shown())
+    gate.clear()
+
+
+def on_frame(frame):
+    return lambda: bpy.context.scene.frame_current == frame
 
 
 def as_a_user():
-    yield from late_then_right("scrubbing", lambda: press("RIGHT_ARROW", shift=True), 11)
-    yield from late_then_right("opening", lambda: bpy.ops.wm.revert_mainfile(), 0)
+    yield from late_then_right("jumping", lambda: press("RIGHT_ARROW", shift=True), on_frame(11))
+    yield from late_then_right("opening", bpy.ops.wm.revert_mainfile, on_frame(0))
     bpy.context.scene.frame_set(6)
     bpy.ops.ed.undo_push(message="On frame 6")
     bpy.context.scene.frame_set(1)
     bpy.ops.ed.undo_push(message="On frame 1")
-    yield from late_then_right("undo", lambda: press("Z", ctrl=True), 6)
+    yield from late_then_right("undo", lambda: press("Z", ctrl=True), on_frame(6))
 
-    forget_decoded()
-    gate.clear()
     press("SPACE")
-    yield lambda: bpy.context.scene.frame_current == 9
+    yield lambda: bpy.context.scene.frame_current not in (6, 7)
     found["playing"] = [shown(), playing.is_loading()]
     gate.set()
     press("SPACE")
     yield lambda: not (window().screen.is_animation_playing or playing.is_loading())
     found["stopped"] = shown() == [bpy.context.scene.frame_current] * 2
+    gate.clear()
 
 
 def as_a_script():
-    forget_decoded()
     bpy.ops.wm.revert_mainfile()
-    bpy.context.scene.frame_set(10)
-    found["script"] = shown()
-    yield turns()
+    found["script"] = []
+    for frame in (10, 9, 3):
+        bpy.context.scene.frame_set(frame)
+        found["script"].append(shown())
+        yield turns()
+    bpy.data.objects["Bar"].data.meshreel.frame_start = 2
+    found["script"].append(shown())
+    bpy.data.objects["Bar"].data.meshreel.frame_start = 0
 
 
 def through_renders_and_exporters():
-    forget_decoded()
     bpy.context.scene.render.filepath = f"{HERE}/render/"
     press("F12", ctrl=True)
-    yield is_written("render/0011.png")
+    yield has_rendered("render/0011.png")
 
-    forget_decoded()
     bpy.context.scene.render.filepath = f"{HERE}/viewport/"
     with bpy.context.temp_override(**viewport()):
         bpy.ops.render.opengl("INVOKE_DEFAULT", animation=True, view_context=False)
-    yield is_written("viewport/0011.png")
+    yield has_rendered("viewport/0011.png")
     yield turns()
 
     with bpy.context.temp_override(window=window()):
         path = str(HERE / "bars.obj")
         bpy.ops.wm.obj_export("INVOKE_DEFAULT", filepath=path, export_animation=True)
-    forget_decoded()
     yield from confirm_file_browser()
-    yield is_written("bars0011.obj")
+    yield has_rendered("bars0011.obj")
     yield turns()
+
+
+def without_the_file():
+    ended = []
+    bpy.app.handlers.render_cancel.append(lambda *_: ended.append("cancelled"))
+    bpy.app.handlers.render_complete.append(lambda *_: ended.append("complete"))
+    (HERE / "take.mreel").unlink()
+    bpy.context.scene.render.filepath = f"{HERE}/stopped/"
+    press("F12", ctrl=True)
+    yield lambda: ended and not bpy.app.is_job_running("RENDER")
+    yield turns()
+    found["no file"] = [*ended, bpy.context.scene.camera.name, len([*HERE.glob("stopped/*")])]
 
 
 def session():
     bpy.context.preferences.view.render_display_type = "NONE"
     yield lambda: not playing.is_loading()
-    Reel.decode = slow_decode
-    gate.set()
+    Playback.pose = slow_pose
     yield from as_a_user()
     yield from as_a_script()
     yield from through_renders_and_exporters()
-    forget_decoded()
-    press("LEFT_ARROW", shift=True)
-    yield playing.is_loading  # so that Blender quits in the middle of a decode
+    yield from without_the_file()
 
 
 run(session())
