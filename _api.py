@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import copy
 import io
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
+import numpy as np
+
 from ._atomic import FilePath
 from ._errors import MeshReelError
+from ._limits import require_memory
 from ._progress import Progress, silent
 from .codecs.protocol import Effort
 from .codecs.registry import DEFAULT
@@ -105,7 +109,7 @@ def decode(
         )
     with Reel(bytes(data), partial) as reel:
         levels = levels_for(quality, detail, frame_step)
-        return _loaded(play_any(reel, reel.track(track), levels, cache_bytes=0), slice(None))
+        return _loaded(reel, play_any(reel, reel.track(track), levels, cache_bytes=0), slice(None))
 
 
 def open(
@@ -156,14 +160,14 @@ class Reader(Timed):
     def __getitem__(self, frames: int | slice) -> Any:
         self._check_open()
         recording = self._recording
-        if isinstance(recording, ChangingRecording):
-            if isinstance(frames, slice):
-                return [frame.positions.copy() for frame in recording.frames[frames]]
-            return recording.frame(self._index(frames)).positions.copy()
-        if isinstance(frames, slice):
+        if not isinstance(frames, slice):
+            frame = self._index(frames)
+            return self[frame : frame + 1][0]
+        with self._reel.reading():
+            _require_memory(recording, frames, positions_only=True)
+            if isinstance(recording, ChangingRecording):
+                return [frame.positions for frame in recording.frames[frames]]
             return recording.positions[frames]
-        frame = self._index(frames)
-        return recording.positions[frame : frame + 1][0]
 
     def geometry(self, frame: int) -> Geometry:
         """One frame's positions, with its faces or curves and its attributes."""
@@ -173,7 +177,7 @@ class Reader(Timed):
     def read(self, start: int | None = None, stop: int | None = None) -> Any:
         """The frames from index `start` up to `stop`, as `decode` returns them."""
         self._check_open()
-        return _loaded(self._recording, slice(start, stop))
+        return _loaded(self._reel, self._recording, slice(start, stop))
 
     @property
     def changes_topology(self) -> bool:
@@ -207,7 +211,7 @@ class Reader(Timed):
         self.close()
 
     def _check_open(self) -> None:
-        if not self._reel.close.alive:
+        if self._reel.file.is_closed:
             raise MeshReelError(f"{self._reel.name} has been closed")
 
     def _index(self, frame: int) -> int:
@@ -222,7 +226,23 @@ def _recording_of(animation: AnyAnimation) -> AnyRecording:
     return recording_of(animation)
 
 
-def _loaded(recording: AnyRecording, frames: slice) -> AnyAnimation:
+def _loaded(reel: Reel, recording: AnyRecording, frames: slice) -> AnyAnimation:
+    with reel.reading():
+        _require_memory(recording, frames, positions_only=False)
+        if isinstance(recording, ChangingRecording):
+            return changing_animation_of(recording.at(frames))
+        return animation_of(recording, frames)
+
+
+def _require_memory(recording: AnyRecording, frames: slice, positions_only: bool) -> None:
+    """Of changing frames, only the positions have a size that is known beforehand."""
+    count = len(recording.track.frame_numbers[frames])
     if isinstance(recording, ChangingRecording):
-        return changing_animation_of(recording.at(frames))
-    return animation_of(recording, frames)
+        require_memory(12 * int(recording.vertex_counts[frames].sum()), count)
+        return
+    others = *recording.channels.values(), *(one.frames for one in recording.attributes)
+    arrays = recording.positions, *(() if positions_only else others)
+    sizes = (
+        getattr(one, "dtype", np.dtype("f4")).itemsize * math.prod(one.shape[1:]) for one in arrays
+    )
+    require_memory(count * sum(sizes), count)

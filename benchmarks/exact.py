@@ -20,10 +20,11 @@ import numpy as np
 import meshreel
 from meshreel import Animation
 from meshreel.benchmarks import common
-from meshreel.codecs.entropy.packing import Packer, Unpacker
+from meshreel.codecs.entropy.packing import Packer
 from meshreel.codecs.protocol import EFFORTS, Effort
+from meshreel.core.container import unpack_mesh
 from meshreel.geometry.mesh import Attribute, Mesh
-from meshreel.reel.container.mesh_chunk import pack_mesh, unpack_mesh
+from meshreel.reel.container.mesh_chunk import pack_mesh
 from meshreel.reel.reader import Reel
 
 
@@ -37,7 +38,7 @@ def mesh_row(animation: Animation, effort: Effort) -> list[object]:
     pose = Animation(animation.positions[:1], animation.triangles)
     size = Reel(meshreel.encode(pose, "lossless", effort=effort)).mesh_bytes
     data, encode_time = common.timed(partial(pack_mesh, mesh, effort), repeats=3)
-    decoded, decode_time = common.timed(lambda: unpack_mesh(Unpacker(data)), repeats=3)
+    decoded, decode_time = common.timed(lambda: unpack_mesh(data), repeats=3)
     if not decoded.same_topology(mesh):
         raise SystemExit(f"{animation.name}: the faces changed")
     return [animation.name, peer, size, 100 * size / peer, 1e3 * encode_time, 1e3 * decode_time]
@@ -63,7 +64,7 @@ def blender_rows(effort: Effort) -> Iterator[list[object]]:
         data.uv_layers[0].uv.foreach_get("vector", uvs.reshape(-1))
         mapped = replace(mesh, attributes=(Attribute("UVMap", "corner", "FLOAT2", uvs),))
         bare, whole = pack_mesh(mesh, effort), pack_mesh(mapped, effort)
-        decoded = unpack_mesh(Unpacker(whole))
+        decoded = unpack_mesh(whole)
         if (
             not decoded.same_topology(mesh)
             or decoded.attributes[0].values.tobytes() != uvs.tobytes()

@@ -22,7 +22,7 @@ import numpy.typing as npt
 
 from .._errors import DamagedError, MeshReelError
 from ..geometry.arrays import Array
-from . import library, zstd
+from . import library
 
 _ERRORS: dict[int, type[Exception]] = {
     1: DamagedError,
@@ -31,7 +31,6 @@ _ERRORS: dict[int, type[Exception]] = {
     4: ValueError,
     5: OSError,
 }
-_Decompress = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_void_p, c_size_t)
 _Struct = TypeVar("_Struct", bound=ctypes.Structure)
 
 
@@ -40,7 +39,7 @@ class Host(ctypes.Structure):
 
     _fields_ = (
         ("user", c_void_p),
-        ("decompress", _Decompress),
+        ("decompress", c_void_p),
         ("allocate", c_void_p),
         ("release", c_void_p),
         ("memory_limit", c_size_t),
@@ -74,15 +73,7 @@ class Arena:
     """`mr_arena`: owns all that the core allocates, until it is closed or collected."""
 
     def __init__(self, threads: int = 1, memory_limit: int = 0, vector_bits: int = 0) -> None:
-        # ctypes would print and drop an exception in a callback, such as KeyboardInterrupt.
-        self._raised: list[BaseException] = []
-        decompress = _Decompress(functools.partial(_decompress, self._raised))
-        self.host = Host(
-            decompress=decompress,
-            memory_limit=memory_limit,
-            threads=threads,
-            vector_bits=vector_bits,
-        )
+        self.host = Host(memory_limit=memory_limit, threads=threads, vector_bits=vector_bits)
         self._address = bound("mr_arena_new", c_void_p, POINTER(Host))(self.host)
         if not self._address:
             raise MemoryError
@@ -114,7 +105,7 @@ class Arena:
             return
         message = bound("mr_message", c_char_p, c_void_p)(self.address).decode("utf-8", "replace")
         bound("mr_clear_message", None, c_void_p)(self.address)
-        raise self._raised.pop() if self._raised else _ERRORS[status](message)
+        raise _ERRORS[status](message)
 
 
 class Function:
@@ -144,14 +135,3 @@ def copied(pointer: Any, shape: int | tuple[int, ...], dtype: npt.DTypeLike) -> 
     if values.size:
         ctypes.memmove(values.ctypes.data, pointer, values.nbytes)
     return values
-
-
-def _decompress(
-    raised: list[BaseException], _: int, frame: int, frame_size: int, out: int, size: int
-) -> int:
-    try:
-        ctypes.memmove(out, zstd.decompress(ctypes.string_at(frame, frame_size), size), size)
-    except BaseException as error:
-        raised.append(error)
-        return 1
-    return 0

@@ -14,9 +14,9 @@ from .._progress import Progress, silent
 from ..codecs.geometry_video import CODEC
 from ..codecs.geometry_video.decoder import decode_pictures
 from ..codecs.protocol import FULL, Levels, Shape
+from ..core.container import Entry
 from ..geometry.arrays import Array
 from ..reel.blocks.block import codec_of
-from ..reel.container.chunks import Entry
 from ..reel.reader import Reel, StoredTrack, frames_of
 from .sequences.numbering import numbered_paths
 from .views import ALL_FRAMES, FrameRange, indices_within

@@ -1,68 +1,65 @@
-"""A segment once it is decoded: frames of a run of one topology, or frames with their own."""
+"""A run of one topology in a codec that Python decodes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import MeshReelError
+from .._limits import check_segment
+from ..codecs.protocol import Surface
+from ..core.playing import Pose
 from ..geometry.arrays import Array
 from ..geometry.mesh import Attribute, Mesh
-from ..geometry.track import Frame
-from .blocks.attributes import AttributePoses, AttributeType
-from .blocks.segment import Poses
+from .blocks.attributes import AttributePoses, AttributeType, decode_attribute
+from .blocks.layout import Layout
+from .blocks.segment import decode_segment
+from .container.segment_chunk import StoredSegment
 
 
 @dataclass(frozen=True, eq=False)
 class DecodedRun:
-    """`shown` is (frames,): which of the `poses` each of the segment's frames shows."""
+    """`shown` is (frames,): which pose of the `arrays` each of the segment's frames shows."""
 
     mesh: Mesh
     shown: Array
-    poses: Poses
+    arrays: Mapping[str, Array]
+    surface: Surface | None
     attributes: Mapping[AttributeType, AttributePoses]
 
     @property
     def nbytes(self) -> int:
-        return sum(one.nbytes for one in (*self.poses.arrays.values(), *self.attributes.values()))
+        return sum(one.nbytes for one in (*self.arrays.values(), *self.attributes.values()))
 
-    def read(self, what: str | AttributeType, frames: Array, out: Array) -> None:
+    def fill(self, what: str | AttributeType, frames: Array, out: Array) -> None:
         """Fill `out` with "positions", a channel or an attribute, on some of the frames."""
-        if isinstance(what, str):
-            self.poses.read(what, self.shown[frames], out)
-        else:
+        if not isinstance(what, str):
             out[:] = self.attributes[what].at(frames)
+        elif self.arrays[what].shape[1] != out.shape[1]:
+            raise MeshReelError("its segments decode to different meshes")
+        else:
+            self.arrays[what].take(self.shown[frames], axis=0, out=out, mode="clip")
 
-    def frame(self, index: int) -> Frame:
-        frames, mesh = np.array([index]), self.mesh
-        positions = np.empty((1, mesh.vertex_count, 3), np.float32)
-        self.read("positions", frames, positions)
-        if self.attributes:
-            animated = (
-                Attribute(one.name, one.domain, one.kind, values.at(frames)[0])
-                for one, values in self.attributes.items()
-            )
-            mesh = replace(mesh, attributes=(*mesh.attributes, *animated))
-        return Frame(mesh, positions[0])
-
-
-@dataclass(frozen=True, eq=False)
-class DecodedFrames:
-    """`shown` is (frames,): which of the distinct `frames` each of the segment's shows."""
-
-    shown: Array
-    frames: Sequence[Frame]
-
-    @property
-    def nbytes(self) -> int:
-        return sum(map(_size, self.frames))
-
-    def frame(self, index: int) -> Frame:
-        return self.frames[int(self.shown[index])]
+    def pose(self, index: int) -> Pose:
+        attributes = tuple(
+            Attribute(one.name, one.domain, one.kind, values.at(np.array([index]))[0])
+            for one, values in self.attributes.items()
+        )
+        return Pose(self.mesh, self.arrays["positions"][self.shown[index]].copy(), attributes)
 
 
-def _size(frame: Frame) -> int:
-    mesh = frame.mesh
-    arrays = frame.positions, mesh.face_sizes, mesh.corners, mesh.loose_edges, mesh.curve_sizes
-    return sum(one.nbytes for one in (*arrays, *(one.values for one in mesh.attributes)))
+def decode_run(stored: StoredSegment, layout: Layout, is_changing: bool) -> DecodedRun:
+    check_segment(stored.pose_count, layout.mesh.vertex_count)
+    arrays, surface = decode_segment(stored, layout)
+    if surface and (stored.attributes or is_changing):
+        raise MeshReelError(
+            "a lower level of detail cannot show animated attributes or a changing mesh; "
+            "read all levels"
+        )
+    attributes = {
+        one: decode_attribute(data, one, layout.mesh, len(stored.poses))
+        for one, data in stored.attributes.items()
+    }
+    return DecodedRun(layout.mesh, stored.poses, arrays, surface, attributes)

@@ -3,69 +3,91 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import os
-import weakref
+import threading
+from collections import OrderedDict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from .._atomic import FilePath, reason
+from .._atomic import FilePath
 from .._errors import DamagedError, MeshReelError, require_intact
-from .._limits import MAX_FILE_FRAMES, MAX_VERTICES, check_segment, within_limit
-from ..codecs import frames as frames_codec
+from .._limits import MAX_VERTICES, check_segment
+from ..codecs.entropy.packing import Unpacker
 from ..codecs.protocol import FULL, Levels
+from ..core.container import ChunkReader, Entry, unpack_mesh
+from ..core.playing import Pose
+from ..core.reader import Cursor, File
 from ..geometry.arrays import Array
 from ..geometry.mesh import Mesh
 from ..geometry.track import Frame
-from .blocks.attributes import decode_attribute
 from .blocks.layout import Layout, decode_layout
-from .blocks.segment import decode_segment
 from .container import chunks
-from .container.chunks import ChunkReader, Entry
-from .container.mesh_chunk import unpack_mesh
-from .container.segment_chunk import SegmentHeader, StoredSegment, read_header, read_segment
-from .container.track_chunk import TrackHeader, unpack_track
-from .decoded import DecodedFrames, DecodedRun
+from .container.segment_chunk import SegmentHeader, StoredSegment, copied_header, read_segment
+from .container.track_chunk import TrackHeader, copied_track
+from .decoded import DecodedRun, decode_run
+
+CACHE_BYTES = 150_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class StoredTrack:
-    """A track's header, and the index entries of its readable segments, in frame order."""
+    """A track's header, and the index entries of its readable segments, in frame order.
+
+    `place` is its number in the core's reader.
+    """
 
     header: TrackHeader
     segments: list[Entry]
+    place: int
 
 
 class Reel:
     """An open file, or its bytes. Opening reads the index and the track headers, and no more.
 
     With `partial`, a file that is cut short or damaged opens too: it is scanned from end to
-    end, and each track has the segments that are whole. Every failure is a `MeshReelError`
-    that names the file.
+    end, and each track has the segments that are whole. The `lost_tracks` have none. Every failure
+    is a `MeshReelError` that names the file.
+
+    What has been decoded is kept within `limit_cache`. The `workers` read ahead for its cursors. A
+    reel that `reopens` its file for each read does not keep Windows from replacing that.
     """
 
-    def __init__(self, source: FilePath | bytes | BinaryIO, partial: bool = False) -> None:
-        """An open file must have a `name`, and is closed with the reel."""
-        path = source if isinstance(source, str | bytes | os.PathLike) else source.name
-        self.name = "the data" if isinstance(source, bytes) else os.fsdecode(path)
+    def __init__(
+        self,
+        source: FilePath | bytes,
+        partial: bool = False,
+        *,
+        name: str = "the data",
+        workers: int = 0,
+        reopens: bool = False,
+    ) -> None:
+        self.name = name if isinstance(source, bytes) else os.fsdecode(source)
         self._meshes: dict[int, Mesh] = {}
         self._layouts: dict[tuple[int, int], Layout] = {}
         # A changing track may have any number of runs, so only the latest one's mesh is kept.
         self._latest_run: tuple[tuple[int, int], Layout] | None = None
         self._headers: dict[Entry, SegmentHeader] = {}
+        self._decoded: OrderedDict[tuple[Entry, Levels], DecodedRun] = OrderedDict()
+        self._decoding = threading.RLock()
         with self.reading():
-            file = _opened(source)
-            self.close = weakref.finalize(self, file.close)
+            self.file = File(source, workers, reopens)
             try:
-                self.chunks = ChunkReader(file)
-                self.tracks = self._salvage() if partial else self._open_whole()
+                self.chunks = ChunkReader(self.file, scans=partial)
+                found = self._salvage() if partial else self._listed_tracks()
+                self.tracks = [track for track in found if track.segments]
+                self.lost_tracks = [track.header for track in found if not track.segments]
+                require_intact(self.tracks, "not one segment of it is complete")
             except BaseException:
                 self.close()
                 raise
+        self._mesh_owners = {track.header.mesh: track.place for track in self.tracks}
+        self.limit_cache(CACHE_BYTES)
+
+    def close(self) -> None:
+        self.file.close()
 
     def __enter__(self) -> Self:
         return self
@@ -86,8 +108,6 @@ class Reel:
         except MeshReelError as error:
             cause = str(error)
             raise _NamedError(f"Cannot read {self.name}: {cause[:1].lower()}{cause[1:]}") from None
-        except OSError as error:
-            raise _NamedError(f"Cannot read {self.name}: {reason(error)}") from None
         except MemoryError:
             raise _NamedError(f"Cannot read {self.name}: there is not enough memory") from None
 
@@ -105,13 +125,25 @@ class Reel:
     @property
     def mesh_bytes(self) -> int:
         with self.reading():
-            entries = (entry for entry in self._entries.values() if entry.tag == chunks.MESH)
-            return sum(map(self.chunks.size_of, entries))
+            return self.chunks.mesh_bytes()
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that what has been decoded takes."""
+        return self.file.nbytes + sum(run.nbytes for run in list(self._decoded.values()))
+
+    def limit_cache(self, size: int) -> None:
+        """Keep what is not in use only while all that has been decoded takes at most this."""
+        with self._decoding:
+            self._cache_bytes = size
+            self.file.limit_cache(size)
+            while self._decoded and self.nbytes > size:
+                self._decoded.popitem(last=False)
 
     def stored(self, tag: bytes, number: int) -> bytes:
         """A MESH or LAYT chunk's body after its number, for copying."""
         with self.reading():
-            return self.chunks.fields(self._entry(tag, number)).rest()
+            return self.chunks.body(tag, number)
 
     def mesh(self, number: int) -> Mesh:
         if number not in self._meshes:
@@ -124,7 +156,7 @@ class Reel:
         if header.vertex_counts is not None:
             return header.vertex_counts
         with self.reading(" in its mesh"):
-            count = self.chunks.fields(self._entry(chunks.MESH, header.mesh)).count(MAX_VERTICES)
+            count = Unpacker(self.chunks.body(chunks.MESH, header.mesh)).count(MAX_VERTICES)
         return np.broadcast_to(np.int64(count), len(header.frame_numbers))
 
     def is_rigid(self, track: StoredTrack) -> bool:
@@ -157,12 +189,12 @@ class Reel:
     def segment_header(self, track: StoredTrack, entry: Entry) -> SegmentHeader:
         if header := self._headers.get(entry):
             return header
-        with self.reading(frames_of(track, entry)):
-            header = read_header(self.chunks, entry, len(track.header.channels))
-            is_plain = header.mesh == track.header.mesh and not header.frames_version
-            require_intact(is_plain or track.header.changes_topology, "its mesh is not the track's")
-        if entry is track.segments[0]:  # it tells what kind of track this is, so many ask for it
-            self._headers[entry] = header
+        with (
+            self.reading(frames_of(track, entry)),
+            self.chunks.segment(track.place, entry.key[1]) as found,
+        ):
+            header = copied_header(found, entry, len(track.header.channels))
+        self._headers[entry] = header
         return header
 
     def segment(self, track: StoredTrack, entry: Entry, levels: Levels = FULL) -> StoredSegment:
@@ -171,113 +203,66 @@ class Reel:
         with self.reading(frames_of(track, entry)):
             return read_segment(self.chunks, header, track.header.channels, levels)
 
-    def decode(
-        self, track: StoredTrack, entry: Entry, levels: Levels
-    ) -> DecodedRun | DecodedFrames:
-        header = self.segment_header(track, entry)
-        with self.reading(frames_of(track, entry)):
-            stored = read_segment(self.chunks, header, track.header.channels, levels)
-            if header.frames_version:
-                frames = self._frames(header, stored)
-                counts = np.array([frame.mesh.vertex_count for frame in frames])
-                _check_vertex_counts(track, header, counts[header.poses])
-                return DecodedFrames(header.poses, frames)
-            layout = self.layout(header, track.header.changes_topology)
-            mesh, count = layout.mesh, len(header.poses)
-            check_segment(header.pose_count, mesh.vertex_count)
-            _check_vertex_counts(track, header, mesh.vertex_count)
-            poses = decode_segment(stored, layout)
-            has_more = stored.attributes or track.header.changes_topology
-            if poses.surface and has_more:
-                raise MeshReelError(
-                    "a lower level of detail cannot show animated attributes or a changing mesh; "
-                    "read all levels"
-                )
-            attributes = {
-                one: decode_attribute(data, one, mesh, count)
-                for one, data in stored.attributes.items()
-            }
-            return DecodedRun(mesh, header.poses, poses, attributes)
+    def cursor(self, track: StoredTrack) -> Cursor:
+        """For the frames that the core decodes, by their index in the track's header."""
+        header = track.header
+        with self.reading():
+            mesh = None if header.changes_topology else self.mesh(header.mesh)
+            return Cursor(self.file, track.place, mesh)
 
-    def _frames(self, header: SegmentHeader, stored: StoredSegment) -> list[Frame]:
-        if header.frames_version != frames_codec.VERSION:
-            raise MeshReelError(
-                f"The file uses the codec 'frames' in version {header.frames_version}, which this "
-                "MeshReel does not know; update it"
-            )
-        check_segment(header.pose_count, 0)
-        template = self.mesh(header.mesh)
-        require_intact(not template.vertex_count, "the mesh of a changing track is not empty")
-        return list(frames_codec.decode_frames(stored.frames, header.pose_count, template))
+    def whole_frame(self, track: StoredTrack, index: int, pose: Pose) -> Frame:
+        """A decoded frame of a changing track, with all its attributes and the track's slots."""
+        mesh, counts = pose.mesh, track.header.vertex_counts
+        is_listed = counts is None or counts[index] == mesh.vertex_count
+        require_intact(is_listed, "a frame has other vertices than its track lists")
+        if pose.attributes:
+            mesh = replace(mesh, attributes=(*mesh.attributes, *pose.attributes))
+        # The parts of a joined track each have their own material slots.
+        slots = self.mesh(track.header.mesh).materials
+        require_intact(set(mesh.materials) <= set(slots), "a material has no slot")
+        return Frame(mesh.on_slots(slots), pose.positions)
+
+    def decode(self, track: StoredTrack, entry: Entry, levels: Levels) -> DecodedRun:
+        """A run in a codec that the core lacks."""
+        with self._decoding, self.reading(frames_of(track, entry)):
+            if (run := self._decoded.pop((entry, levels), None)) is None:
+                is_run = track.header.changes_topology
+                layout = self.layout(self.segment_header(track, entry), is_run)
+                run = decode_run(self.segment(track, entry, levels), layout, is_run)
+            self._decoded[entry, levels] = run
+            self.limit_cache(self._cache_bytes)
+        return run
 
     def _read_mesh(self, number: int) -> Mesh:
         with self.reading(" in its mesh"):
-            return unpack_mesh(self.chunks.fields(self._entry(chunks.MESH, number)))
-
-    def _entry(self, tag: bytes, number: int) -> Entry:
-        require_intact((tag, (number,)) in self._entries, f"a {tag.decode()} chunk is missing")
-        return self._entries[tag, (number,)]
-
-    def _open_whole(self) -> list[StoredTrack]:
-        tracks = self._gather(self.chunks.index())
-        require_intact(tracks, "it has no tracks")
-        for track in tracks:
-            frames = sum(entry.key[2] for entry in track.segments)
-            require_intact(frames == len(track.header.frame_numbers), "some frames are missing")
-        return tracks
+            if number in self._mesh_owners:  # the core keeps it for the track's frames
+                return self.file.mesh(self._mesh_owners[number])
+            return unpack_mesh(self.chunks.body(chunks.MESH, number))
 
     def _salvage(self) -> list[StoredTrack]:
-        found = [entry for entry, _ in self.chunks.scan()]
-        intact = {entry.offset for entry in found}
+        found = self.chunks.found
+        intact, keys = {entry.offset for entry in found}, {entry[:2] for entry in found}
 
         def is_whole(track: StoredTrack, entry: Entry) -> bool:
             header = self.segment_header(track, entry)
             needs = [(chunks.MESH, (number,)) for number in (header.mesh, track.header.mesh)]
             needs += [] if header.frames_version else [(chunks.LAYOUT, (header.layout,))]
-            return all(need in self._entries for need in needs) and all(
-                extent.offset in intact for extent in header.extents
-            )
+            return keys.issuperset(needs) and all(one.offset in intact for one in header.extents)
 
-        tracks = [
-            StoredTrack(track.header, [entry for entry in track.segments if is_whole(track, entry)])
-            for track in self._gather(found)
+        return [
+            replace(track, segments=[entry for entry in track.segments if is_whole(track, entry)])
+            for track in self._listed_tracks()
         ]
-        tracks = [track for track in tracks if track.segments]
-        require_intact(tracks, "not one segment of it is complete")
+
+    def _listed_tracks(self) -> list[StoredTrack]:
+        tracks = []
+        for place, (found, facts) in enumerate(self.chunks.tracks()):
+            segments = [
+                Entry(chunks.SEGMENT, (facts.number, one.first_frame, one.frame_count), one.offset)
+                for one in found.segments[: found.segment_count]
+            ]
+            tracks.append(StoredTrack(copied_track(found, facts), segments, place))
         return tracks
-
-    def _gather(self, entries: list[Entry]) -> list[StoredTrack]:
-        self._entries = {(entry.tag, entry.key): entry for entry in entries}
-        ordered = sorted(self._entries.values())
-        indexed = sum(entry.key[2] for entry in ordered if entry.tag == chunks.SEGMENT)
-        within_limit(indexed, MAX_FILE_FRAMES, "frames in all tracks")
-        tracks, total = {}, 0
-        for entry in ordered:
-            if entry.tag == chunks.TRACK:
-                header = unpack_track(self.chunks.fields(entry))
-                total += len(header.frame_numbers)
-                within_limit(total, MAX_FILE_FRAMES, "frames in all tracks")  # the index may lie
-                tracks[entry.key[0]] = StoredTrack(header, [])
-        for entry in ordered:
-            if entry.tag == chunks.SEGMENT and (track := tracks.get(entry.key[0])):
-                _, start, frames = entry.key
-                taken = sum(track.segments[-1].key[1:]) if track.segments else 0
-                fits = taken <= start < start + frames <= len(track.header.frame_numbers)
-                require_intact(fits, "a segment's frames do not fit its track")
-                track.segments.append(entry)
-        return list(tracks.values())
-
-
-def _check_vertex_counts(track: StoredTrack, header: SegmentHeader, found: Array | int) -> None:
-    if (counts := track.header.vertex_counts) is not None:
-        listed = counts[header.start : header.start + len(header.poses)]
-        require_intact((listed == found).all(), "a frame has other vertices than its track lists")
-
-
-def _opened(source: FilePath | bytes | BinaryIO) -> BinaryIO:
-    if isinstance(source, bytes):
-        return io.BytesIO(source)
-    return Path(source).open("rb") if isinstance(source, str | os.PathLike) else source
 
 
 def frames_of(track: StoredTrack, entry: Entry) -> str:

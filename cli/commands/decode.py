@@ -26,7 +26,6 @@ from ...geometry.metrics import diagonal
 from ...jobs.isolation import written_apart
 from ...reel.array_store import ArrayStore
 from ...reel.editing.cut import highest_levels
-from ...reel.editing.inspection import lost_tracks
 from ...reel.reader import Reel, StoredTrack
 from .. import console
 from ..console import counted
@@ -85,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     if args.max_error and suffix_of(args.output) != ".glb":
         raise console.UsageError("--max-error is for .glb; the other formats add no error")
     with Reel(args.input, args.partial) as reel:
-        for lost in lost_tracks(reel) if args.partial else []:
+        for lost in reel.lost_tracks:
             console.note(f"{lost.name!r} is left out: none of its segments is whole")
         tracks = _chosen(reel, args.track)
         if (format_ := format_of(args.output)) is None:

@@ -1,6 +1,7 @@
 """Combine .mreel files that hold neighbouring frame ranges, without encoding again.
 
-Gaps and overlaps are refused. So are different meshes, unless the topology changes."""
+Gaps and overlaps are refused. So are different meshes, unless the topology changes. A part may
+fill in the frames that `recover` left out of another."""
 
 from __future__ import annotations
 

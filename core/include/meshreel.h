@@ -18,8 +18,8 @@
  * cursor; but the reader and all its cursors may be in use on different threads at once.
  *
  * The library has no global state. All that it returns is read-only and belongs to the reader.
- * Texts end in a zero, and are the file's own bytes: UTF-8, unless the file is forged. An array
- * whose count is 0 may be NULL.
+ * Texts end in a zero, and are the file's own bytes: UTF-8, unless the file is forged. A zero
+ * within a text is given as C0 80. An array whose count is 0 may be NULL.
  *
  * Later versions add fields only at the end of `meshreel_settings`, which states its size, and of
  * the tracks, meshes and frames that the library returns one at a time. */

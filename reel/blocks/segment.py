@@ -1,18 +1,18 @@
-"""A segment as stored, and its decoding."""
+"""A segment as stored, and its decoding where the core lacks its codec."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import require_intact
 from ...codecs.protocol import Shape, Surface
-from ...core.blocks import OpenBlock, open_blocks
 from ...geometry.arrays import Array
 from ...geometry.track import CHANNELS
-from .block import Block, core_reads, decode_block, for_core
+from .block import Block, decode_block
 from .channels import decode_channel
 from .layout import Layout
 
@@ -30,45 +30,14 @@ class Segment:
     channels: Mapping[str, Sequence[bytes]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
-class LazyPositions:
-    """(P, V, 3) positions that stay as the core's blocks, one for each patch of the layout."""
-
-    blocks: Sequence[OpenBlock]
-    layout: Layout
-    shape: tuple[int, int, int]
-
-    @property
-    def nbytes(self) -> int:
-        return self.blocks[0].arena.nbytes  # they share it
-
-    def read(self, poses: Array, out: Array) -> None:
-        layout = self.layout
-        for block, patch in zip(self.blocks, layout.patches, strict=True):
-            if len(patch.vertices) == self.shape[1]:
-                block.read(poses, out)
-            else:
-                block.read(poses, out, patch.members, patch.owners)
-        _place_still_vertices(out, layout)
-
-
-@dataclass(frozen=True, eq=False)
-class Poses:
+class Poses(NamedTuple):
     """A decoded segment: (P, V, components) float32 "positions" and channels.
 
     With a `surface`, V counts that one's vertices, and its `vertices` are the mesh's.
     """
 
-    arrays: Mapping[str, Array | LazyPositions]
+    arrays: Mapping[str, Array]
     surface: Surface | None
-
-    def read(self, name: str, poses: Array, out: Array) -> None:
-        """Fill (len(poses), V, components) `out`. Lazy positions work out these poses alone."""
-        values = self.arrays[name]
-        if isinstance(values, LazyPositions):
-            values.read(poses, out)
-        else:
-            values.take(poses, axis=0, out=out, mode="clip")
 
 
 def decode_segment(segment: Segment, layout: Layout) -> Poses:
@@ -84,11 +53,6 @@ def decode_segment(segment: Segment, layout: Layout) -> Poses:
         arrays[name] = np.empty((count, vertex_count, CHANNELS[name]), np.float32)
         for data, block, shape, patch in zip(streams, segment.blocks, shapes, patches, strict=True):
             arrays[name][:, patch.members] = decode_channel(name, data, block, shape, patch.owners)
-
-    if all(map(core_reads, segment.blocks)) and segment.blocks:
-        blocks = open_blocks(list(map(for_core, segment.blocks, shapes)))
-        lazy = LazyPositions(blocks, layout, (count, vertex_count, 3))
-        return Poses({"positions": lazy, **arrays}, None)
 
     positions = np.empty((count, vertex_count, 3), np.float32)
     for block, shape, patch in zip(segment.blocks, shapes, patches, strict=True):

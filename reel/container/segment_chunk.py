@@ -7,18 +7,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._errors import require_intact
-from ...codecs.entropy.packing import Packer, Unpacker
+from ...codecs.entropy.packing import Packer
 from ...codecs.protocol import FULL, Levels, Packet
+from ...core.calls import copied
+from ...core.container import ChunkReader, CSegmentHeader, Entry
+from ...core.copies import text_of
+from ...core.structures import DOMAINS, TYPES
 from ...geometry.arrays import Array
 from ..blocks.attributes import AttributeType
 from ..blocks.block import Block, Placement
-from ..blocks.poses import pack_poses, unpack_poses
+from ..blocks.poses import pack_poses
 from ..blocks.segment import Segment
-from .chunks import HEAD_SIZE, PACKET, SEGMENT, ChunkReader, ChunkWriter, Entry
-from .extensions import pack_extensions, unpack_extensions
+from .chunks import PACKET, SEGMENT, ChunkWriter
+from .extensions import pack_extensions
 
 _ATTRIBUTES, _FRAMES = 1, 3  # extensions
 
@@ -106,42 +113,33 @@ def write_segment(
         chunks.write(PACKET, body)
 
 
-def read_header(chunks: ChunkReader, entry: Entry, channel_count: int) -> SegmentHeader:
-    _, start, frames = entry.key
-    fields = chunks.fields(entry)
-    offset = entry.offset + chunks.size_of(entry)
+def copied_header(found: CSegmentHeader, entry: Entry, channel_count: int) -> SegmentHeader:
+    """The header that the core has read."""
+    (_, start, frames), packets = entry.key, found.packets[: found.packet_count]
+    listed = ((Levels(*one.levels), Extent(one.offset, one.size)) for one in packets)
 
-    def extent(source: Unpacker = fields) -> Extent:
-        nonlocal offset
-        found = Extent(offset, source.count())
-        offset += HEAD_SIZE + found.size if found.size else 0
-        return found
+    def extents(count: int | None = None) -> list[Extent]:
+        return [extent for _, extent in islice(listed, count)]
 
-    mesh, layout, pose_count = fields.count(), fields.count(), fields.count(frames + 1)
-    block_count = fields.count()
-    poses = unpack_poses(fields, frames, pose_count)
     blocks = []
-    for _ in range(block_count):
-        block = Block(fields.text(), fields.count(), Placement.unpack(fields), ())
-        packets = [(Levels(*map(fields.count, FULL)), extent()) for _ in range(fields.count())]
-        blocks.append(
-            BlockHeader(block, packets, extent(), [extent() for _ in range(channel_count)])
+    for one in found.blocks[: found.block_count]:
+        block = Block(text_of(one.codec), one.version, Placement((*one.centre,), one.exponent), ())
+        own = list(islice(listed, one.packet_count))
+        require_intact(all(FULL.covers(levels) for levels, _ in own), "a level is out of range")
+        blocks.append(BlockHeader(block, own, extents(1)[0], extents(channel_count)))
+    types = [
+        AttributeType(
+            text_of(one.name), text_of(one.kind), DOMAINS[one.domain], TYPES[one.type],
+            one.components,
         )
-
-    extensions = unpack_extensions(fields, (_ATTRIBUTES, _FRAMES))
-    attributes, frames_version, packets_of_frames = {}, 0, []
-    if listed := extensions.get(_ATTRIBUTES):
-        count = listed.count()
-        attributes = {AttributeType.unpack(listed): extent(listed) for _ in range(count)}
-        require_intact(len({one.name for one in attributes}) == count, "an attribute is repeated")
-    if listed := extensions.get(_FRAMES):
-        frames_version = listed.count()
-        packets_of_frames = [extent(listed) for _ in range(listed.count())]
-        is_alone = frames_version and not blocks and not attributes
-        require_intact(is_alone, "a segment has both a run and frames of its own")
+        for one in found.attributes[: found.attribute_count]
+    ]  # fmt: skip
+    require_intact(len({one.name for one in types}) == len(types), "an attribute is repeated")
+    poses = copied(found.shown, frames, np.uint32) if found.shown else np.arange(frames)
     return SegmentHeader(
-        start, mesh, layout, poses, pose_count, blocks, offset - entry.offset,
-        attributes, frames_version, packets_of_frames,
+        start, found.mesh, found.layout, poses.astype(np.int64), found.pose_count, blocks,
+        found.end - entry.offset, dict(zip(types, extents(len(types)), strict=True)),
+        found.frames_version, extents(),
     )  # fmt: skip
 
 
@@ -151,9 +149,7 @@ def read_segment(
     """Read the packets that `levels` covers, and no others."""
 
     def read(extent: Extent) -> bytes:
-        body = chunks.body(extent.offset, PACKET) if extent.size else b""
-        require_intact(len(body) == extent.size, "a packet is not the size that its segment says")
-        return body
+        return chunks.packet(*extent) if extent.size else b""
 
     blocks = []
     for stored in header.blocks:

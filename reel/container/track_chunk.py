@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from ..._errors import require_intact
-from ..._limits import MAX_FRAMES, MAX_VERTICES, within_limit
-from ...codecs.entropy.packing import Packer, Unpacker
+from ...codecs.entropy.packing import Packer
 from ...codecs.protocol import FULL
+from ...core.calls import copied, copied_bytes
+from ...core.container import CTrack, TrackFacts
+from ...core.copies import notes_of, text_of, texts_of
 from ...geometry.arrays import Array
 from ...geometry.mesh import Mesh
 from ...geometry.track import Track
-from ..blocks.motion import decode_motion
-from .extensions import pack_extensions, unpack_extensions
+from .extensions import pack_extensions
 
 _NO_LIMIT = -1.0
 _NO_MATRIX, _ONE_MATRIX, _MANY_MATRICES = range(3)
@@ -115,58 +115,37 @@ def _extensions(header: TrackHeader) -> dict[int, Packer]:
     return extensions
 
 
-def _extended(fields: Unpacker, frames: int) -> dict[str, Any]:
-    """The header's fields that come from extensions, by name."""
-    known = _VERTEX_COUNTS, _UNIT, _MOTION, _NOTES, _FLAGS, _SHAPES
-    extensions = unpack_extensions(fields, known)
-    found: dict[str, Any] = {}
-    if stored := extensions.get(_VERTEX_COUNTS):
-        found["vertex_counts"] = stored.table((frames,), np.uint32).astype(np.int64)
-        most = within_limit(int(found["vertex_counts"].max()), MAX_VERTICES, "vertices")
-        require_intact(most, "a track has no vertices")
-    if stored := extensions.get(_UNIT):
-        found["metres_per_unit"] = stored.float64()
-        require_intact(found["metres_per_unit"] > 0, "a unit is not a length")
-    if stored := extensions.get(_MOTION):
-        found["motion"] = stored.rest()
-        found["matrices"] = decode_motion(found["motion"], frames)
-    if stored := extensions.get(_NOTES):
-        found["notes"] = {stored.text(): stored.text() for _ in range(stored.count())}
-    if stored := extensions.get(_FLAGS):
-        flags = np.unpackbits(stored.table((frames, 1), np.uint8), 1, 3, "little").astype(bool)
-        for name, values in (("hidden", flags[:, :2]), ("jumps", flags[:, 2])):
-            found[name] = values if values.any() else None
-    if stored := extensions.get(_SHAPES):
-        found["is_shape"] = bool(stored.count(1))
-        found["shapes"] = tuple(stored.text() for _ in range(stored.count()))
-    return found
-
-
-def unpack_track(fields: Unpacker) -> TrackHeader:
-    name, mesh = fields.text(), fields.count()
-    numerator, denominator = fields.count(), fields.count()
-    require_intact(denominator and 1e-3 <= numerator / denominator <= 1e6, "a frame rate is absurd")
-    codec, limit, rate = fields.text(), fields.float64(), fields.count(FULL.rate)
-    channels = tuple(fields.text() for _ in range(fields.count()))
+def copied_track(found: CTrack, facts: TrackFacts) -> TrackHeader:
+    """The header that the core has read."""
+    frames, channels = found.frame_count, texts_of(facts.channels, facts.channel_count)
     require_intact(len(set(channels) - {"positions"}) == len(channels), "a channel is repeated")
-
-    frames = within_limit(fields.count(), MAX_FRAMES, "frames")
-    require_intact(frames, "a track has no frames")
-    with np.errstate(all="ignore"):
-        if fields.count(1):
-            numbers = fields.float64() + fields.float64() * np.arange(frames)
-        else:
-            numbers = fields.table((frames,), np.float64)
-        rising = np.isfinite(numbers).all() and (np.diff(numbers) > 0).all()
-    require_intact(rising, "frame numbers do not rise")
-
-    matrices = None
-    if kind := fields.count(_MANY_MATRICES):
-        entries = fields.table((16, 1 if kind == _ONE_MATRIX else frames), np.float64)
-        require_intact(np.isfinite(entries).all(), "a transform is not finite")
-        matrices = np.broadcast_to(entries.T.reshape(-1, 4, 4), (frames, 4, 4))
-    fps, guarantee = Fraction(numerator, denominator), None if limit < 0 else limit
-    header = TrackHeader(name, mesh, fps, numbers, matrices, codec, guarantee, channels, rate)
-    header = replace(header, **_extended(fields, frames))
-    require_intact(not (header.changes_topology and channels), "a changing track has channels")
-    return header
+    matrices = counts = None
+    if found.matrix_count:
+        matrices = copied(found.matrices, (found.matrix_count, 4, 4), np.float64)
+        matrices = (
+            matrices if len(matrices) == frames else np.broadcast_to(matrices, (frames, 4, 4))
+        )
+    if found.vertex_counts:
+        counts = copied(found.vertex_counts, frames, np.uint32).astype(np.int64)
+        require_intact(counts.any(), "a track has no vertices")
+    flags = copied(found.flags, (frames if found.flags else 0, 1), np.uint8)
+    hidden, jumps = (flags & (1, 2)) != 0, (flags[:, 0] & 4) != 0
+    return TrackHeader(
+        name=text_of(found.name),
+        mesh=facts.mesh,
+        fps=Fraction(found.fps_numerator, found.fps_denominator),
+        frame_numbers=copied(found.frame_numbers, frames, np.float64),
+        matrices=matrices,
+        codec=text_of(found.codec),
+        limit=None if found.error_limit < 0 else found.error_limit,
+        channels=channels,
+        rate=FULL.rate + 1 - found.frame_step.bit_length(),
+        vertex_counts=counts,
+        motion=copied_bytes(facts.motion),
+        hidden=hidden if hidden.any() else None,
+        jumps=jumps if jumps.any() else None,
+        metres_per_unit=found.metres_per_unit or None,
+        notes=notes_of(found),
+        shapes=texts_of(found.shapes, found.shape_count),
+        is_shape=bool(found.is_shape),
+    )

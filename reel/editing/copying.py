@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._limits import MAX_FILE_FRAMES, MAX_FRAMES, within_limit
 from ..._progress import Progress, silent
+from ...core.container import Entry
 from ...geometry.arrays import Array
 from ...geometry.mesh import Mesh
 from ..container import chunks
@@ -24,7 +25,7 @@ class Piece(NamedTuple):
 
     reel: Reel
     track: StoredTrack
-    entry: chunks.Entry
+    entry: Entry
 
     @property
     def frames(self) -> slice:

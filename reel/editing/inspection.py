@@ -12,9 +12,9 @@ import numpy as np
 from ..._atomic import FilePath
 from ..._errors import DamagedError, MeshReelError
 from ..._progress import Progress, silent
-from ...codecs.protocol import FULL
 from ..container import chunks
-from ..container.track_chunk import TrackHeader, unpack_track
+from ..container.track_chunk import TrackHeader
+from ..playback.random_access import Segments
 from ..reader import Reel
 from .copying import Piece, TrackCopy, pieces_of, write_copy
 
@@ -53,13 +53,15 @@ def inspected(path: FilePath, progress: Progress = silent) -> Iterator[Inspectio
         except DamagedError:
             raise DamagedError(f"{fault}; none of its frames can be recovered") from None
     with reel:
+        reel.limit_cache(0)
         sound, losses = [], []
         done, total = 0, sum(len(track.segments) for track in reel.tracks)
         for track in reel.tracks:
-            pieces = []
-            for piece in pieces_of(reel, track):
+            pieces, segments = [], None
+            for number, piece in enumerate(pieces_of(reel, track)):
                 try:
-                    reel.decode(track, piece.entry, FULL)
+                    segments = segments or Segments(reel, track)
+                    segments.check(number)
                     pieces.append(piece)
                 except DamagedError as fault:
                     faults.append(str(fault))
@@ -73,7 +75,7 @@ def inspected(path: FilePath, progress: Progress = silent) -> Iterator[Inspectio
             losses += _losses(orphan.header, [])
             faults = faults or [f"{reel.name} lacks a shape of {orphan.header.name!r}"]
         if faults:
-            losses += [loss for header in lost_tracks(reel) for loss in _losses(header, [])]
+            losses += [loss for header in reel.lost_tracks for loss in _losses(header, [])]
         elif not _is_all_chunks(reel):
             faults.append(f"{reel.name} is damaged outside its frames")
         yield Inspection(sound, losses, list(dict.fromkeys(faults)))
@@ -84,14 +86,6 @@ def write_sound_part(file: BinaryIO, inspection: Inspection) -> int:
     if not inspection.sound:
         raise MeshReelError(f"{inspection.faults[0]}; none of its frames can be recovered")
     return write_copy(file, inspection.sound)
-
-
-def lost_tracks(reel: Reel) -> list[TrackHeader]:
-    """The tracks that a `partial` reader left out, because none of their segments is whole."""
-    opened = {track.segments[0].key[0] for track in reel.tracks}
-    with reel.reading():
-        found = [entry for entry, _ in reel.chunks.scan() if entry.tag == chunks.TRACK]
-        return [unpack_track(reel.chunks.fields(one)) for one in found if one.key[0] not in opened]
 
 
 def _losses(header: TrackHeader, sound: list[Piece]) -> list[Loss]:

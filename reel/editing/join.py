@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..container.chunks import MESH
 from ..container.mesh_chunk import pack_mesh
 from ..playback.random_access import play
 from ..reader import Reel, StoredTrack
-from .copying import TrackCopy, pieces_of, write_copy
+from .copying import Piece, TrackCopy, pieces_of, write_copy
 
 _SLACK = 1e-3  # of the step between frames
 _IF_INTENDED = "; if it changes there, add --changing"
@@ -43,11 +43,15 @@ def join_reels(
     track, in which each part keeps its own mesh, if one of the parts is, if they differ in which
     attributes are animated or in their particles, or if their meshes differ and it may be
     `changing`.
+
+    Parts must not overlap, unless one has frames that another lacks within its own range, as
+    after `recover`. Segments whose frames are there anyway are then left out.
     """
     reels = sorted(reels, key=lambda reel: min(t.header.frame_numbers[0] for t in reel.tracks))
     matched = zip(*(_matching_tracks(reel, reels[0]) for reel in reels), strict=True)
-    tracks = [_joined(list(map(_Part, reels, stored)), changing) for stored in matched]
-    return write_copy(file, tracks, progress=progress)
+    tracks = [list(map(_Part, reels, stored)) for stored in matched]
+    fillers = _fillers(tracks)
+    return write_copy(file, [_joined(one, fillers, changing) for one in tracks], progress=progress)
 
 
 def with_other_attributes(reels: Sequence[Reel]) -> list[str]:
@@ -77,12 +81,41 @@ def _matching_tracks(reel: Reel, first: Reel) -> list[StoredTrack]:
     )
 
 
-def _joined(parts: list[_Part], may_change: bool) -> TrackCopy:
-    parts.sort(key=lambda part: part.numbers[0])
+def _fillers(tracks: Sequence[Sequence[_Part]]) -> set[Reel]:
+    """The files that have frames of a track which another file lacks within its own range."""
+    files = list(zip(*tracks, strict=True))
+    spans = [(min(p.numbers[0] for p in one), max(p.numbers[-1] for p in one)) for one in files]
+    fillers = set()
+    for (ours, (start, end)), (theirs, span) in permutations(zip(files, spans, strict=True), 2):
+        if span[0] <= end and span[1] >= start:
+            for own, other in zip(ours, theirs, strict=True):
+                inside = other.numbers[(other.numbers >= start) & (other.numbers <= end)]
+                if not np.isin(inside, own.numbers).all():
+                    fillers.add(other.reel)
+    return fillers
+
+
+def _chosen_pieces(parts: Sequence[_Part], fillers: set[Reel]) -> list[Piece]:
+    """In frame order. Of two that have the same frames, that of the shorter filler goes."""
+    parts = sorted(parts, key=lambda part: (part.reel not in fillers, len(part.numbers)))
+    numbers, copies = np.unique(np.concatenate([one.numbers for one in parts]), return_counts=True)
+    chosen = []
+    for piece in (piece for part in parts for piece in pieces_of(*part)):
+        places = np.searchsorted(numbers, piece.frame_numbers)
+        if fillers and (copies[places] > 1).all():
+            copies[places] -= 1
+        else:
+            chosen.append(piece)
+    return sorted(chosen, key=lambda piece: piece.frame_numbers[0])
+
+
+def _joined(parts: list[_Part], fillers: set[Reel], may_change: bool) -> TrackCopy:
+    pieces = _chosen_pieces(parts, fillers)
+    parts = list(dict.fromkeys(_Part(piece.reel, piece.track) for piece in pieces))
     is_changing = _is_changing(parts, may_change)
     for part in parts[1:]:
         _check_alike(parts[0], part, is_changing)
-    _check_frames(parts)
+    _check_frames(parts, pieces)
     headers = [part.track.header for part in parts]
     limits = [header.limit for header in headers if header.limit is not None]
     codecs = {header.codec for header in headers}
@@ -92,7 +125,6 @@ def _joined(parts: list[_Part], may_change: bool) -> TrackCopy:
         limit=max(limits) if len(limits) == len(parts) else None,
         rate=min(header.rate for header in headers),
     )
-    pieces = [piece for part in parts for piece in pieces_of(*part)]
     if not is_changing and _animated_alike(parts):
         return TrackCopy(header, pieces)
     if header.channels:
@@ -166,14 +198,17 @@ def _own_surface(part: _Part) -> bytes | None:
     return None if played is part.reel.mesh(part.track.header.mesh) else pack_mesh(played)
 
 
-def _check_frames(parts: Sequence[_Part]) -> None:
+def _check_frames(parts: Sequence[_Part], pieces: Sequence[Piece]) -> None:
     """Parts must be as far apart as the frames inside them, or one frame if there are none."""
     steps = np.concatenate([np.diff(part.numbers) for part in parts])
     step = float(np.median(steps)) if len(steps) else 1.0
-    for earlier, later in pairwise(parts):
-        end, start = earlier.numbers[-1], later.numbers[0]
+    for earlier, later in pairwise(pieces):
+        end, start = earlier.frame_numbers[-1], later.frame_numbers[0]
+        if earlier.track is later.track:
+            continue
         if start <= end + _SLACK * step:
-            cause = f"they overlap: both have {_span(start, min(end, later.numbers[-1]))}"
+            both = np.intersect1d(*(one.track.header.frame_numbers for one in (earlier, later)))
+            cause = f"they overlap: both have {_span(start, both[-1] if len(both) else end)}"
         elif start > end + (1 + _SLACK) * step:
             cause = f"there is a gap: no part has {_span(end + step, start - step)}"
         else:

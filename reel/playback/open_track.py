@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,19 +17,7 @@ from ...geometry.track import Recording
 from ...geometry.transforms import without_shear
 from ..container import chunks
 from ..reader import Reel, StoredTrack
-from .cache import DecodedT, SegmentCache
 from .random_access import play_any
-
-_caches: WeakKeyDictionary[Reel, SegmentCache] = WeakKeyDictionary()  # of what Python decodes
-
-
-def limit_memory(reel: Reel, nbytes: int) -> None:
-    """How much of a file may stay decoded. What is in use stays even if it needs more."""
-    _cache_of(reel).limit(nbytes, ())
-
-
-def memory_used(reel: Reel) -> int:
-    return _cache_of(reel).nbytes
 
 
 class OpenTrack:
@@ -39,9 +25,7 @@ class OpenTrack:
 
     def __init__(self, reel: Reel, stored: StoredTrack, levels: Levels, bake_shear: bool) -> None:
         self.reel, self.stored = reel, stored
-        # Keeping every frame of a liquid would fill the budget, and save little time.
-        store = None if stored.header.changes_topology else _Store(_cache_of(reel), stored, levels)
-        recording = play_any(reel, stored, levels, 0, store)
+        recording = play_any(reel, stored, levels)
         if bake_shear and isinstance(recording, Recording):
             recording = without_shear(recording)
         self.recording, self.track = recording, recording.track
@@ -95,19 +79,6 @@ class Playback:
                 pose = between(pose, found[place.before + 1], place.share, seconds)
             poses.append(pose)
         return between(poses[0], poses[1], fade, 0.0) if fade else poses[0]
-
-
-class _Store(NamedTuple):
-    cache: SegmentCache
-    stored: StoredTrack
-    levels: Levels
-
-    def fetch(self, key: int, decode: Callable[[], DecodedT]) -> DecodedT:
-        return self.cache.fetch((self.stored, self.levels, key), decode)
-
-
-def _cache_of(reel: Reel) -> SegmentCache:
-    return _caches.setdefault(reel, SegmentCache(0))
 
 
 def _decoded(recording: AnyRecording, index: int) -> Pose:

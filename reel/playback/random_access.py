@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -17,13 +18,12 @@ from ...geometry.changing import AnyRecording, ChangingRecording, LazyFrames
 from ...geometry.mesh import Attribute, Mesh
 from ...geometry.track import CHANNELS, AnimatedAttribute, Frame, Recording, RepeatedPose, Track
 from ..blocks.attributes import AttributeType
-from ..blocks.block import codec_of
-from ..decoded import DecodedFrames, DecodedRun
+from ..blocks.block import codec_of, core_reads
+from ..container.segment_chunk import SegmentHeader
+from ..decoded import DecodedRun
 from ..reader import Reel, StoredTrack, frames_of
-from .cache import SegmentCache, Store
 
 FRAME_STEPS = (8, 4, 2, 1)  # by `Levels.rate`
-_CACHE_BYTES = 150_000_000  # of decoded segments; one that is larger is kept alone
 
 
 def levels_for(
@@ -48,33 +48,27 @@ def levels_for(
 
 
 def play(
-    reel: Reel,
-    track: StoredTrack,
-    levels: Levels = FULL,
-    cache_bytes: int = _CACHE_BYTES,
-    store: Store | None = None,
+    reel: Reel, track: StoredTrack, levels: Levels = FULL, cache_bytes: int | None = None
 ) -> Recording:
     """`play_any` for a caller that needs one topology. It refuses a changing track by name."""
-    recording = play_any(reel, track, levels, cache_bytes, store)
+    recording = play_any(reel, track, levels, cache_bytes)
     if isinstance(recording, ChangingRecording):
         raise MeshReelError(f"This needs one topology, and that of {track.header.name!r} changes")
     return recording
 
 
 def play_any(
-    reel: Reel,
-    track: StoredTrack,
-    levels: Levels = FULL,
-    cache_bytes: int = _CACHE_BYTES,
-    store: Store | None = None,
+    reel: Reel, track: StoredTrack, levels: Levels = FULL, cache_bytes: int | None = None
 ) -> AnyRecording:
     """A recording whose frames are decoded when they are asked for, while `reel` stays open.
 
-    Decoded segments go to `store`, or else to a cache of their own of `cache_bytes`.
+    It holds the segment that it read last. `cache_bytes` is a new limit for the reel's cache.
     """
     header = track.header
-    segments = _Segments(reel, track, levels, store or SegmentCache(cache_bytes))
     with reel.reading():
+        if cache_bytes is not None:
+            reel.limit_cache(cache_bytes)
+        segments = Segments(reel, track, levels)
         stored = [np.arange(entry.key[1], entry.key[1] + entry.key[2]) for entry in track.segments]
         frames = np.concatenate(stored)[:: FRAME_STEPS[min(levels.rate, header.rate)]]
         played = header.track(reel.mesh(header.mesh))
@@ -86,14 +80,14 @@ def play_any(
         return ChangingRecording(played, lazy, header.vertex_counts[frames])
 
 
-def _recording(played: Track, segments: _Segments, frames: Array) -> Recording:
+def _recording(played: Track, segments: Segments, frames: Array) -> Recording:
     reel, track, mesh = segments.reel, segments.track, played.mesh
     opening = reel.segment_header(track, track.segments[0])
     check_segment(opening.pose_count, mesh.vertex_count)  # before a caller makes room for frames
 
     # Only decoding tells whether a codec returns a surface of its own.
     may_change_mesh = any(codec_of(stored.block).whole_mesh for stored in opening.blocks)
-    if may_change_mesh and (surface := (first := segments.run(0).poses).surface):
+    if may_change_mesh and (surface := (first := segments.run(0)).surface):
         mesh = _surface_mesh(mesh, surface, first.arrays["positions"].shape[1])
         played = replace(played, mesh=mesh)
 
@@ -113,38 +107,71 @@ def _recording(played: Track, segments: _Segments, frames: Array) -> Recording:
     return Recording(played, positions, channels, tuple(map(attribute, opening.attributes)))
 
 
-class _Segments:
-    """A track's segments, decoded on demand."""
+class Segments:
+    """A track's segments, decoded on demand: by the core, or by Python if it lacks their codec."""
 
-    def __init__(self, reel: Reel, track: StoredTrack, levels: Levels, store: Store) -> None:
-        self.reel, self.track, self._levels, self._store = reel, track, levels, store
+    def __init__(self, reel: Reel, track: StoredTrack, levels: Levels = FULL) -> None:
+        self.reel, self.track, self._levels = reel, track, levels
         self.starts = np.array([entry.key[1] for entry in track.segments])
+        self._cursor = reel.cursor(track)
+        self._latest: tuple[int, SegmentHeader, DecodedRun | None] | None = None
 
     def run(self, number: int) -> DecodedRun:
-        decoded = self._decoded(number)
-        assert isinstance(decoded, DecodedRun)  # the reader refuses others in such a track
-        return decoded
+        run = self._open(number)[1]
+        assert run is not None
+        return run
 
     def frame(self, stored: int) -> Frame:
         number = int(np.searchsorted(self.starts, stored, "right")) - 1
-        decoded = self._decoded(number)
-        with self.reel.reading(frames_of(self.track, self.track.segments[number])):
-            frame = decoded.frame(stored - int(self.starts[number]))
-            # The parts of a joined track each have their own material slots.
-            slots = self.reel.mesh(self.track.header.mesh).materials
-            require_intact(set(frame.mesh.materials) <= set(slots), "a material has no slot")
-            return replace(frame, mesh=frame.mesh.on_slots(slots))
+        with self._reading(number):
+            run = self._open(number)[1]
+            poses = [run.pose(stored - self.starts[number])] if run else self._cursor.read([stored])
+            assert poses is not None
+            return self.reel.whole_frame(self.track, stored, poses[0])
 
-    def _decoded(self, number: int) -> DecodedRun | DecodedFrames:
-        entry = self.track.segments[number]
-        return self._store.fetch(number, lambda: self.reel.decode(self.track, entry, self._levels))
+    def fill(self, number: int, what: str | AttributeType, frames: Array, out: Array) -> None:
+        """Fill `out` with "positions", a channel or an attribute, on some of a segment's frames."""
+        with self._reading(number):
+            header, run = self._open(number)
+            is_there = isinstance(what, str) or what in header.attributes
+            require_intact(is_there, "an animated attribute is missing")
+            if run:
+                run.fill(what, frames, out)
+            else:
+                column = what if isinstance(what, str) else list(header.attributes).index(what)
+                self._cursor.fill(header.start, column, frames, out)
+
+    def check(self, number: int) -> None:
+        """Fail unless all of a segment decodes."""
+        with self._reading(number):
+            header, run = self._open(number)
+            self.reel.segment(self.track, self.track.segments[number])  # unknown channels too
+            if self.track.header.changes_topology:
+                for index in range(len(header.poses)):
+                    self.frame(header.start + index)
+            elif not run:
+                self._cursor.fill(header.start, "positions", np.zeros(0), np.zeros(0))
+
+    def _open(self, number: int) -> tuple[SegmentHeader, DecodedRun | None]:
+        """A segment's header, and its run if Python decodes that."""
+        if (latest := self._latest) is None or latest[0] != number:
+            entry, latest = self.track.segments[number], None
+            self._latest = None  # its memory is free for the next
+            header = self.reel.segment_header(self.track, entry)
+            is_cores = all(core_reads(stored.block) for stored in header.blocks)
+            run = None if is_cores else self.reel.decode(self.track, entry, self._levels)
+            latest = self._latest = number, header, run
+        return latest[1:]
+
+    def _reading(self, number: int) -> AbstractContextManager[None]:
+        return self.reel.reading(frames_of(self.track, self.track.segments[number]))
 
 
 @dataclass(frozen=True, eq=False)
 class _RunFrames:
     """The positions, a channel or an attribute of a track of one topology."""
 
-    segments: _Segments
+    segments: Segments
     what: str | AttributeType
     frames: Array  # the stored frame behind each played one
     shape: tuple[int, int, int]
@@ -158,18 +185,9 @@ class _RunFrames:
         edges = [*np.flatnonzero(np.diff(numbers, prepend=-1)).tolist(), len(frames)]
         for start, stop in pairwise(edges):
             number = int(numbers[start])
-            self._read(number, frames[start:stop] - segments.starts[number], values[start:stop])
+            within = frames[start:stop] - segments.starts[number]
+            segments.fill(number, self.what, within, values[start:stop])
         return values
-
-    def _read(self, number: int, frames: Array, out: Array) -> None:
-        """It keeps no reference to the segment, so the cache can free that before the next."""
-        reel, track, run = self.segments.reel, self.segments.track, self.segments.run(number)
-        with reel.reading(frames_of(track, track.segments[number])):
-            if not isinstance(self.what, str):
-                require_intact(self.what in run.attributes, "an animated attribute is missing")
-            elif run.poses.arrays[self.what].shape[1] != self.shape[1]:
-                raise MeshReelError("its segments decode to different meshes")
-            run.read(self.what, frames, out)
 
 
 def _surface_mesh(original: Mesh, surface: Surface, vertex_count: int) -> Mesh:

@@ -13,8 +13,7 @@ from ...core.playing import Place
 from ...formats.text import listed, plain
 from ...geometry.changing import AnyRecording
 from ...jobs.steps import Status, Steps
-from ...reel.playback import open_track
-from ...reel.playback.files import ReopenedFile, Source, Stamp, stamp_of
+from ...reel.playback.files import Source, Stamp, stamp_of
 from ...reel.playback.open_track import OpenTrack, Playback
 from ...reel.reader import Reel, StoredTrack
 from . import packing
@@ -83,19 +82,18 @@ def budget() -> int:
 def share_budget() -> None:
     """Let each open file keep an equal part of the budget."""
     for reel in (reels := list(_reels.values())):
-        open_track.limit_memory(reel, budget() // len(reels))
+        reel.limit_cache(budget() // len(reels))
 
 
 def memory_used() -> int:
-    return sum(map(open_track.memory_used, _reels.values()))
+    return sum(reel.nbytes for reel in _reels.values())
 
 
 def reel_of(source: Source) -> Reel:
     """The file as the streams will read it, so that it is decoded once. It needs no closing."""
     stamp = stamp_of(source.path)
     if not (reel := _reels.get(key := (source.path, source.partial, stamp))):
-        file: Any = ReopenedFile(source.path, stamp)
-        reel = _reels[key] = Reel(file, source.partial)
+        reel = _reels[key] = Reel(source.path, source.partial, reopens=True)
     return reel
 
 

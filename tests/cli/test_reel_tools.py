@@ -13,7 +13,6 @@ from meshreel import Animation
 from meshreel.codecs.options import NoOptions
 from meshreel.codecs.protocol import Codec, Decoded, Encoded, Levels, Packet
 from meshreel.codecs.registry import codecs
-from meshreel.reel.container.chunks import ChunkReader
 from meshreel.reel.reader import Reel
 
 RING = scenes.torus(10, 6, 24)
@@ -80,10 +79,12 @@ def part(path, start, stop, step=1, source=RING, codec="lossless", encoding=(), 
 def test_less_is_decoded_from_fewer_bytes_and_cut_keeps_just_those(
     flags, share, error, step, monkeypatch
 ):
-    whole, lengths, read = size_of(scalable()), [], ChunkReader._read
-    monkeypatch.setattr(ChunkReader, "_read", lambda *at: lengths.append(at[2]) or read(*at))
+    whole, counts, close = size_of(scalable()), [], Reel.__exit__
+    monkeypatch.setattr(
+        Reel, "__exit__", lambda reel, *_: counts.append(reel.chunks.bytes_read) or close(reel)
+    )
     succeeds("decode", "in.mreel", "less.npz", *flags.split())
-    assert sum(lengths) < (share + 0.05) * whole
+    assert 0 < sum(counts) < (share + 0.05) * whole
     less = np.load("less.npz")["positions"]
     assert np.abs(less - RING.positions[::step]).max() < error
 
@@ -215,6 +216,28 @@ def test_join_without_an_output_does_not_replace_the_first_part():
     assert len(decoded("0.mreel").positions) == 4
     for _ in range(2):  # an earlier result may be replaced
         succeeds("join", "all.mreel", *parts)
+
+
+@pytest.mark.parametrize("lost", [[2], [0, 1], [5], [1, 3]], ids=str)
+def test_join_fills_in_what_recover_left_out_of_one_track(lost):
+    def take(path, start, stop, shift):
+        positions, numbers = RING.positions[start:stop] + shift, np.arange(start, stop)
+        tracks = [Animation(positions, name=name, frame_numbers=numbers) for name in "AB"]
+        return reel_of(tracks, path, segment_frames=4)
+
+    take("in.mreel", 0, 24, 0)
+    for segment in lost:
+        damage_segment("in.mreel", segment, track=1)
+    succeeds("recover", "in.mreel", "saved.mreel")
+    fillers = [take(f"{n}.mreel", 4 * n, 4 * n + 4, 1) for n in lost]
+    succeeds("join", "all.mreel", *fillers, "saved.mreel")
+    succeeds("verify", "all.mreel")
+    is_new = np.isin(np.arange(24) // 4, lost)[:, None, None]
+    assert np.array_equal(decoded("all.mreel", track="A").positions, RING.positions)
+    assert np.array_equal(decoded("all.mreel", track="B").positions, RING.positions + is_new)
+
+    short = take("short.mreel", 4 * lost[0] + 1, 4 * lost[0] + 3, 1)
+    assert "no part has frame" in fails("join", "x.mreel", "saved.mreel", short, *fillers[1:])
 
 
 def test_verify_names_the_damaged_frames_and_recover_saves_the_rest():

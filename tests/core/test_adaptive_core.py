@@ -12,10 +12,11 @@ from plain_decoder.coding import Fields
 import meshreel
 from meshreel.codecs import adaptive
 from meshreel.codecs.options import NoOptions
-from meshreel.codecs.protocol import FULL, Clip, Shape
+from meshreel.codecs.protocol import Clip, Shape
 from meshreel.core.blocks import StoredBlock, block_shape, open_blocks
 from meshreel.geometry.adjacency import proper_triangles
 from meshreel.reel.blocks.block import Placement
+from meshreel.reel.playback.random_access import play
 from meshreel.reel.reader import Reel
 
 VECTOR_BITS = (1, 128, 256, 512)
@@ -105,5 +106,6 @@ def test_a_segment_stays_compact_and_gives_the_same_frames_however_they_are_aske
         assert np.array_equal(list(pool.map(reader.__getitem__, order)), whole[order])
         assert np.array_equal(reader[::-7], whole[::-7])
     with Reel(path) as reel:
-        track = reel.tracks[0]
-        assert reel.decode(track, track.segments[0], FULL).nbytes < whole[:120].nbytes / 10
+        before = reel.mesh(0) and reel.nbytes
+        play(reel, reel.track()).positions[:1]
+        assert reel.nbytes - before < whole[:120].nbytes / 10

@@ -2,11 +2,14 @@
 
 import dataclasses
 import io
+import os
 import struct
+import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
+import fuzzing
 import numpy as np
 import pytest
 import scenes
@@ -14,8 +17,11 @@ import scenes
 import meshreel
 from meshreel import Animation, MeshReelError
 from meshreel.codecs import registry
+from meshreel.codecs.entropy.packing import Unpacker
 from meshreel.geometry.animation import recording_of
 from meshreel.reel.container import chunks
+from meshreel.reel.container.segment_chunk import write_segment
+from meshreel.reel.container.track_chunk import pack_track
 from meshreel.reel.planning import plan
 from meshreel.reel.planning.settings import Settings, Target
 from meshreel.reel.playback.random_access import play
@@ -30,12 +36,11 @@ def data():
 
 def rebuilt(data, change):
     """The file with each chunk's (tag, body, key) passed through `change`, and valid checksums."""
-    source, file = chunks.ChunkReader(io.BytesIO(data)), io.BytesIO()
-    output = chunks.ChunkWriter(file)
-    for entry, _ in source.scan():
-        if entry.tag not in (chunks.INDEX, chunks.END):
-            for tag, body, key in change(entry.tag, source.fields(entry).rest(), entry.key or None):
-                output.write(tag, body, key)
+    output = chunks.ChunkWriter(file := io.BytesIO())
+    for chunk in fuzzing.chunks_of(data):
+        key = fuzzing.key_of(chunk[:4], fields := Unpacker(chunk[4:]))
+        for changed in change(chunk[:4], fields.rest(), key):
+            output.write(*changed)
     output.finish()
     return file.getvalue()
 
@@ -70,6 +75,61 @@ def test_a_reader_gives_the_same_frames_in_any_order(tmp_path):
         assert len(list(reader)) == 20
     with pytest.raises(MeshReelError, match="closed"):
         reader[0]
+
+
+@pytest.mark.parametrize("frames", [8, 12], ids=["same size", "larger"])
+def test_a_file_that_is_overwritten_in_place_never_gives_the_other_files_frames(frames, tmp_path):
+    path, first = tmp_path / "take.mreel", np.zeros((8, 3, 3), np.float32)
+    first += np.arange(8, dtype=np.float32)[:, None, None]
+    other = np.resize(first, (frames, 3, 3)) + 64
+    path.write_bytes(meshreel.encode(Animation(first), "lossless", segment_frames=4))
+    with meshreel.open(path) as reader:
+        assert np.array_equal(reader[0], first[0])
+        times = path.stat()
+        path.write_bytes(meshreel.encode(Animation(other), "lossless", segment_frames=4))
+        os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))  # as a coarse clock would
+        with pytest.raises(MeshReelError, match=r"take\.mreel: it changed while it was being read"):
+            reader[7]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot replace an open file")
+def test_a_reader_keeps_its_file_when_that_is_replaced_or_grows(data, tmp_path):
+    path, whole = tmp_path / "take.mreel", meshreel.decode(data).positions
+    path.write_bytes(data)
+    with meshreel.open(path) as grown, meshreel.open(path) as replaced:
+        with path.open("ab") as file:
+            file.write(b"more")
+        assert np.array_equal(grown[:], whole)
+        save_reel(path, [recording_of(scenes.flag(3, 2))], Settings())
+        assert np.array_equal(replaced[:], whole)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse the memory themselves")
+def test_frames_that_cannot_fit_in_memory_are_refused_before_they_are_allocated(tmp_path):
+    pose = np.random.default_rng(0).random((1, 20_000, 3), np.float32)
+    reel = Reel(meshreel.encode(Animation(pose), effort="fast"))
+    track, frames = reel.track(), 10_000_000  # 2.4 TB
+    header = dataclasses.replace(track.header, frame_numbers=np.arange(frames, dtype=float))
+    segment = dataclasses.replace(
+        reel.segment(track, track.segments[0]), poses=np.zeros(frames, int)
+    )
+    with (path := tmp_path / "still.mreel").open("wb") as file:
+        output = chunks.ChunkWriter(file)
+        for tag in (chunks.MESH, chunks.LAYOUT):
+            output.share(tag, reel.stored(tag, 0))
+        output.write(chunks.TRACK, pack_track(header), (0,))
+        write_segment(output, 0, 0, 0, 0, segment)
+        output.finish()
+    with meshreel.open(path) as reader:
+        assert reader[-2:].shape == (2, 20_000, 3)
+        for load in (lambda: reader[:], reader.read, lambda: meshreel.decode(path.read_bytes())):
+            with pytest.raises(MeshReelError, match=r"10,000,000 frames would take .* read fewer"):
+                load()
+
+
+def test_a_zero_within_a_name_comes_back():
+    named = Animation(scenes.wander(3, 2), name="a\0b")
+    assert meshreel.decode(meshreel.encode(named)).name == "a\0b"
 
 
 def test_a_seek_reads_one_segment():

@@ -26,7 +26,6 @@ from meshreel._limits import (
 )
 from meshreel.codecs.entropy.packing import Packer
 from meshreel.codecs.registry import codecs
-from meshreel.reel import reader
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on memory")
 
@@ -134,10 +133,12 @@ def test_a_file_that_claims_too_much_is_refused_before_it_takes_memory(tmp_path)
     assert not any("memory" in outcome for outcome in outcomes)
 
 
-def test_frames_count_even_in_tracks_that_have_no_segments(monkeypatch):
-    monkeypatch.setattr(reader, "MAX_FILE_FRAMES", 100)
-    parts = [part for part in chunks_of(reel(frames=60, tracks=2)[1]) if part[:4] != b"SEGM"]
-    with pytest.raises(MeshReelError, match="120 frames in all tracks"):
+def test_frames_count_even_in_tracks_that_have_no_segments():
+    parts = chunks_of(reel(frames=1, tracks=11)[1])
+    track = Packer().count(1, 1).float64(0, 1).finish()
+    longer = Packer().count(MAX_FRAMES, 1).float64(0, 1).finish()
+    parts = [part.replace(track, longer) for part in parts if part[:4] != b"SEGM"]
+    with pytest.raises(MeshReelError, match="110,000,000 frames in all tracks"):
         meshreel.decode(sealed(parts), partial=True)
 
 

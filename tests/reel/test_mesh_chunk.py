@@ -11,9 +11,10 @@ from meshreel._errors import DamagedError
 from meshreel.codecs import attributes
 from meshreel.codecs.connectivity import copies, lanes
 from meshreel.codecs.entropy.packing import Packer, Unpacker
+from meshreel.core.container import unpack_mesh
 from meshreel.core.mesh import decode_lanes
 from meshreel.geometry.mesh import Attribute, Mesh
-from meshreel.reel.container.mesh_chunk import pack_mesh, unpack_mesh
+from meshreel.reel.container.mesh_chunk import pack_mesh
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 DTYPES = ["?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8", ">f4"]
@@ -57,9 +58,7 @@ def seamed_uvs(mesh, side):
 
 def round_trip(mesh, effort="normal"):
     data = pack_mesh(mesh, effort)
-    fields = Unpacker(data)
-    decoded = unpack_mesh(fields)
-    assert fields.remaining == 0
+    decoded = unpack_mesh(data)
     assert decoded.same_topology(mesh)
     for mine, theirs in zip(mesh.attributes, decoded.attributes, strict=True):
         assert (mine.name, mine.domain, mine.kind) == (theirs.name, theirs.domain, theirs.kind)
@@ -149,7 +148,7 @@ def test_an_attribute_that_holds_no_numbers_is_refused_by_name():
 
 def test_materials_and_notes_are_kept():
     mesh = Mesh(1, materials=("Steel", ""), notes={"active_uv": "UVMap"})
-    decoded = unpack_mesh(Unpacker(pack_mesh(mesh)))
+    decoded = unpack_mesh(pack_mesh(mesh))
     assert (decoded.materials, decoded.notes) == (mesh.materials, mesh.notes)
 
 
@@ -166,18 +165,18 @@ def test_altered_bytes_give_a_mesh_or_an_error(mesh):
         altered = bytearray(data)
         altered[place] ^= random.integers(1, 256)
         with contextlib.suppress(MeshReelError):
-            assert unpack_mesh(Unpacker(bytes(altered))).vertex_count > 0
+            assert unpack_mesh(bytes(altered)).vertex_count > 0
         with pytest.raises(DamagedError):
-            unpack_mesh(Unpacker(data[:place]))
+            unpack_mesh(data[:place])
 
 
 @settings(seeded, max_examples=300)
 @given(st.lists(st.integers(0, 9), max_size=7), st.binary(max_size=60))
 def test_arbitrary_bytes_give_a_mesh_or_an_error(header, body):
     with contextlib.suppress(MeshReelError):
-        assert unpack_mesh(Unpacker(bytes(header) + body)).vertex_count > 0
+        assert unpack_mesh(bytes(header) + body).vertex_count > 0
 
 
 def test_a_few_bytes_cannot_claim_a_huge_mesh():
     with pytest.raises(DamagedError, match="cut short"):
-        unpack_mesh(Unpacker(Packer().count(50_000_000, 90_000_000, 0, 3, 1, 96, 0).finish()))
+        unpack_mesh(Packer().count(50_000_000, 90_000_000, 0, 3, 1, 96, 0).finish())

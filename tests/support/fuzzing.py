@@ -26,10 +26,10 @@ from meshreel.cli.commands.info import describe
 from meshreel.codecs.entropy.packing import Unpacker
 from meshreel.codecs.protocol import FULL
 from meshreel.codecs.registry import codecs
+from meshreel.core.container import unpack_mesh
 from meshreel.formats import files
 from meshreel.geometry.animation import recording_of
 from meshreel.reel.container import chunks
-from meshreel.reel.container.mesh_chunk import unpack_mesh
 from meshreel.reel.editing.copying import TrackCopy, pieces_of, write_copy
 from meshreel.reel.editing.cut import cut_reel
 from meshreel.reel.editing.inspection import inspected, write_sound_part
@@ -68,9 +68,15 @@ def _play(file, **settings):
 
 def chunks_of(file):
     """Each chunk's tag and body, without the index."""
-    reader = chunks.ChunkReader(io.BytesIO(file))
-    found = [reader.chunk(entry.offset) for entry, _ in reader.scan()]
+    places = [(entry.offset, size) for entry, size in Reel(file).chunks.scan()]
+    found = [(file[at : at + 4], file[at + chunks.HEAD_SIZE : at + size]) for at, size in places]
     return [tag + body for tag, body in found if tag not in (chunks.INDEX, chunks.END)]
+
+
+def key_of(tag, fields):
+    """The numbers with which an indexed chunk's body begins, or None."""
+    length = {b"MESH": 1, b"LAYT": 1, b"TRAK": 1, b"SEGM": 3}.get(tag, 0)
+    return tuple(fields.count() for _ in range(length)) or None
 
 
 def sealed(parts):
@@ -78,7 +84,7 @@ def sealed(parts):
     writer = chunks.ChunkWriter(file := io.BytesIO())
     for part in parts:
         tag, fields = part[:4].ljust(4), Unpacker(part[4:])
-        key = chunks._key(tag, fields) or None
+        key = key_of(tag, fields)
         writer.write(tag, fields.rest(), key)
     writer.finish()
     return file.getvalue()
@@ -105,7 +111,7 @@ def _mesh_seeds():
 
 
 def _read_mesh(data):
-    unpack_mesh(Unpacker(data))
+    unpack_mesh(data)
 
 
 @cache

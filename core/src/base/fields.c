@@ -72,10 +72,18 @@ mr_status mr_read_blob(mr_arena *arena, mr_bytes *in, mr_bytes *blob) {
 
 mr_status mr_read_text(mr_arena *arena, mr_bytes *in, const char **text) {
     mr_bytes blob;
-    char *copy;
+    uint8_t *copy;
     MR_TRY(mr_read_blob(arena, in, &blob));
-    MR_NEW(arena, copy, (uint64_t)blob.size + 1);
-    *text = memcpy(copy, blob.data, blob.size);
+    uint64_t size = (uint64_t)blob.size + 1;
+    for (size_t i = 0; i < blob.size; i++)
+        size += !blob.data[i];
+    MR_NEW(arena, copy, size);
+    *text = (const char *)copy;
+    for (size_t i = 0; i < blob.size; i++) {
+        if (!blob.data[i])
+            *copy++ = 0xC0;
+        *copy++ = blob.data[i] ? blob.data[i] : 0x80;
+    }
     return MESHREEL_OK;
 }
 

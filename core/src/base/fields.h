@@ -31,7 +31,8 @@ mr_status mr_read_f64(mr_arena *arena, mr_bytes *in, double *value);
 mr_status mr_read_raw(mr_arena *arena, mr_bytes *in, uint64_t size, mr_bytes *raw);
 mr_status mr_read_blob(mr_arena *arena, mr_bytes *in, mr_bytes *blob);
 
-/* A text, copied into the arena with a zero after it. It need not be valid UTF-8. */
+/* A text, copied into the arena with a zero after it, and C0 80 for any within it. It need not be
+ * valid UTF-8. */
 mr_status mr_read_text(mr_arena *arena, mr_bytes *in, const char **text);
 
 /* The length of a list whose items follow, each of at least one byte. */

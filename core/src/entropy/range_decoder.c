@@ -14,5 +14,5 @@ mr_decoder mr_decoder_of(mr_bytes stream) {
 
 mr_status mr_decoder_status(mr_arena *arena, const mr_decoder *decoder) {
     MR_REQUIRE(arena, !decoder->invalid, "a range-coded stream is invalid");
-    return MESHREEL_OK;
+    return mr_check_cancelled(arena);
 }

@@ -6,7 +6,7 @@
 #include "mesh/attributes.h"
 
 /* Decode a MESH chunk's body after its key. All of the result is in the arena. */
-mr_status mr_decode_mesh(mr_arena *arena, mr_bytes body, meshreel_mesh *mesh);
+MR_EXPORT mr_status mr_decode_mesh(mr_arena *arena, mr_bytes body, meshreel_mesh *mesh);
 
 /* Fill in the triangles of a mesh that has its faces. */
 mr_status mr_triangulate(mr_arena *arena, meshreel_mesh *mesh);

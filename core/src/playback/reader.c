@@ -99,11 +99,15 @@ const meshreel_track *meshreel_get_track(const meshreel_reader *reader, uint32_t
     return &reader->contents.tracks[track]->header.track;
 }
 
-static mr_status begin_track(meshreel_reader *reader, uint32_t track, mr_track_use **use) {
+static mr_status begin_track(meshreel_reader *reader, uint32_t track, uint32_t index,
+                             mr_track_use **use) {
     MR_TRY(mr_begin(reader));
     if (track >= reader->contents.track_count)
         return MR_FAIL(reader->file.arena, MESHREEL_BAD_ARGUMENT, "there is no track %u",
                        (unsigned)track);
+    if (index >= meshreel_get_track(reader, track)->frame_count)
+        return MR_FAIL(reader->file.arena, MESHREEL_BAD_ARGUMENT, "there is no frame %u",
+                       (unsigned)index);
     while (reader->use_count <= track) {
         void *uses = reader->uses;
         MR_TRY(mr_make_room(reader->file.arena, &uses, sizeof(mr_track_use), reader->use_count,
@@ -137,7 +141,7 @@ mr_status mr_await_mesh(meshreel_reader *reader, uint64_t number, mr_item **mesh
 meshreel_status meshreel_read_mesh(meshreel_reader *reader, uint32_t track,
                                    const meshreel_mesh **mesh) {
     mr_track_use *use;
-    MR_TRY(begin_track(reader, track, &use));
+    MR_TRY(begin_track(reader, track, 0, &use));
     MR_TRY(mr_await_mesh(reader, reader->contents.tracks[track]->header.mesh, &use->mesh));
     *mesh = &use->mesh->mesh.mesh;
     return MESHREEL_OK;
@@ -145,7 +149,7 @@ meshreel_status meshreel_read_mesh(meshreel_reader *reader, uint32_t track,
 
 /* Walk on to a frame that no known segment has. */
 static mr_status reach(meshreel_reader *reader, const mr_track *track, uint32_t index) {
-    if (index >= track->header.track.frame_count || mr_find_segment(track, index))
+    if (mr_find_segment(track, index))
         return MESHREEL_OK;
     mr_status status = scan(reader);
     /* Whatever stopped a walk that has found the frame lies after it. */
@@ -155,7 +159,7 @@ static mr_status reach(meshreel_reader *reader, const mr_track *track, uint32_t 
 meshreel_status meshreel_read_frame(meshreel_reader *reader, uint32_t track, uint32_t index,
                                     uint32_t options, const meshreel_frame **frame) {
     mr_track_use *use;
-    MR_TRY(begin_track(reader, track, &use));
+    MR_TRY(begin_track(reader, track, index, &use));
     MR_TRY(reach(reader, reader->contents.tracks[track], index));
     if (!use->cursor)
         use->cursor = meshreel_cursor_create(reader, track, options);

@@ -11,11 +11,12 @@ mr_status mr_use_mesh(mr_arena *caller, meshreel_reader *reader, uint64_t number
 
 static mr_status use_layout(mr_arena *caller, meshreel_reader *reader, const mr_segment *segment,
                             mr_item **layout) {
-    const mr_entry *entry = mr_find_entry(&reader->contents.index, MR_TAG_LAYOUT, segment->layout);
+    const mr_entry *entry =
+        mr_find_entry(&reader->contents.index, MR_TAG_LAYOUT, segment->header.layout);
     mr_item *mesh;
     MR_REQUIRE(caller, entry, "a LAYT chunk is missing");
-    MR_TRY(mr_use_mesh(caller, reader, segment->mesh, &mesh));
-    mr_item_key key = {.kind = MR_LAYOUT_ITEM, .owner = mesh, .number = segment->layout};
+    MR_TRY(mr_use_mesh(caller, reader, segment->header.mesh, &mesh));
+    mr_item_key key = {.kind = MR_LAYOUT_ITEM, .owner = mesh, .number = segment->header.layout};
     mr_status status = mr_use_item(caller, &reader->cache, key, entry, mesh, layout);
     mr_leave_item(&reader->cache, mesh);
     return status;
@@ -23,9 +24,7 @@ static mr_status use_layout(mr_arena *caller, meshreel_reader *reader, const mr_
 
 mr_status mr_use_segment(mr_arena *caller, meshreel_reader *reader, const mr_track *track,
                          const meshreel_segment *segment, bool with_details, mr_item **item) {
-    mr_entry entry = {.tag = MR_TAG_SEGMENT,
-                      .key = {track->number, segment->first_frame, segment->frame_count},
-                      .span = segment->bytes};
+    mr_entry entry = mr_entry_of(track, segment);
     mr_item_key key = {MR_SEGMENT_ITEM, true, track, segment->first_frame};
     /* One that has been decoded with its details serves for positions too. */
     const mr_item *whole = mr_find_item(&reader->cache, key);
@@ -37,7 +36,7 @@ static uint32_t picture_of(const mr_wish *wish) {
     const mr_decoded_segment *segment = &wish->segment->segment;
     if (segment->run)
         return mr_picture_of(segment->run, wish->frame);
-    return segment->stored.shown ? segment->stored.shown[wish->frame] : wish->frame;
+    return segment->stored.header.shown ? segment->stored.header.shown[wish->frame] : wish->frame;
 }
 
 mr_status mr_use_batch(mr_arena *caller, mr_cache *cache, mr_wish *wish) {
@@ -78,8 +77,8 @@ static mr_status read_segment(meshreel_reader *reader, mr_item *item) {
     MR_TRY(mr_read_segment(item->arena, &item->file, &item->entry, header, item->key.with_details,
                            stored));
     mr_enter(&reader->monitor);
-    mr_status status = stored->has_own_frames
-                           ? mr_use_mesh(item->arena, reader, header->mesh, &item->need)
+    mr_status status = stored->header.frames_version
+                           ? mr_use_mesh(item->arena, reader, stored->header.mesh, &item->need)
                            : use_layout(item->arena, reader, stored, &item->need);
     bool is_wanted = status == MESHREEL_OK && item->need->status != MESHREEL_OK;
     meshreel_range span = is_wanted ? item->need->entry.span : (meshreel_range){0};
@@ -94,11 +93,11 @@ static mr_status decode_segment(mr_item *item) {
     const mr_track_header *header = &((const mr_track *)item->key.owner)->header;
     mr_decoded_segment *segment = &item->segment;
     mr_segment *stored = &segment->stored;
-    if (stored->has_own_frames) {
+    if (stored->header.frames_version) {
         MR_REQUIRE(item->arena, !item->need->mesh.mesh.vertex_count,
                    "the mesh of a changing track is not empty");
-        return mr_frames_open(item->arena, stored->frame_packets, stored->frame_packet_count,
-                              stored->pose_count, &segment->own_frames);
+        return mr_frames_open(item->arena, stored->packets, stored->header.packet_count,
+                              stored->header.pose_count, &segment->own_frames);
     }
     if (!segment->run) {
         MR_TRY(mr_plan_run(item->arena, stored, &header->track, &item->need->need->mesh,

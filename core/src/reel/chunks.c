@@ -1,8 +1,10 @@
 #include "reel/chunks.h"
 
+#include <string.h>
+
 #include "base/crc.h"
 
-enum { RECENT_RANGES = 64 };
+enum { FORMAT_VERSION = 2, MAGIC_SIZE = 8, RECENT_RANGES = 64 };
 
 static bool lies_within(meshreel_range outer, uint64_t offset, uint64_t size) {
     return offset >= outer.offset && size <= outer.size &&
@@ -43,6 +45,47 @@ void mr_file_expect(mr_file *file, meshreel_range span) {
     if (mr_source_probe(file->source, span.offset) == MESHREEL_PENDING ||
         mr_source_probe(file->source, span.offset + span.size - 1) == MESHREEL_PENDING)
         (void)mr_note_missing(file, span);
+}
+
+mr_status mr_read_signature(mr_file *file, uint32_t *version) {
+    uint8_t signature[MR_SIGNATURE_SIZE];
+    uint64_t size = file->source->size;
+    size_t length = size < sizeof signature ? (size_t)size : sizeof signature;
+    MR_REQUIRE(file->arena, length, "it is empty");
+    MR_TRY(mr_file_read(file, (meshreel_range){0}, 0, signature, length));
+    if (memcmp(signature, "\x89MREEL\r\n", length < MAGIC_SIZE ? length : MAGIC_SIZE) != 0)
+        return MR_FAIL(file->arena, MESHREEL_UNSUPPORTED, "it is not a MeshReel file");
+    MR_REQUIRE(file->arena, length == sizeof signature, "it is cut short");
+    *version = (uint32_t)mr_little_endian(signature + MAGIC_SIZE, 2);
+    if (*version < 1 || *version > FORMAT_VERSION)
+        return MR_FAIL(file->arena, MESHREEL_UNSUPPORTED,
+                       "it has format version %u, which this reader does not know",
+                       (unsigned)*version);
+    return MESHREEL_OK;
+}
+
+mr_status mr_read_head(mr_file *file, uint64_t offset, uint32_t *tag, meshreel_range *span) {
+    uint8_t head[MR_HEAD_SIZE];
+    MR_TRY(mr_file_read(file, (meshreel_range){0}, offset, head, sizeof head));
+    *tag = (uint32_t)mr_little_endian(head, 4);
+    *span = (meshreel_range){offset, MR_HEAD_SIZE + mr_little_endian(head + 4, 4)};
+    return MESHREEL_OK;
+}
+
+bool mr_is_known_tag(uint32_t tag) {
+    return mr_key_length(tag) || tag == MR_TAG_PACKET || tag == MR_TAG_INDEX || tag == MR_TAG_END;
+}
+
+mr_status mr_check_tag(mr_arena *arena, uint32_t tag) {
+    char name[5] = {0};
+    for (unsigned i = 0; i < 4; i++) {
+        uint32_t letter = tag >> 8 * i & 0xFF;
+        name[i] = (char)(letter >= ' ' && letter <= '~' ? letter : '?');
+    }
+    if (mr_is_known_tag(tag) || (name[0] >= 'a' && name[0] <= 'z'))
+        return MESHREEL_OK;
+    return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
+                   "it needs the chunk '%s', which this reader does not know", name);
 }
 
 mr_status mr_read_chunk(mr_arena *arena, mr_file *file, meshreel_range span, uint64_t offset,

@@ -47,6 +47,17 @@ mr_status mr_file_read(mr_file *file, meshreel_range span, uint64_t offset, void
 /* Note `span` as missing if the host lacks either end. Failures are left to the real read. */
 void mr_file_expect(mr_file *file, meshreel_range span);
 
+/* Check the file's first bytes, which give the format's version. */
+mr_status mr_read_signature(mr_file *file, uint32_t *version);
+
+/* Read the head of the chunk at `offset`. `span` receives the whole chunk's. */
+mr_status mr_read_head(mr_file *file, uint64_t offset, uint32_t *tag, meshreel_range *span);
+
+bool mr_is_known_tag(uint32_t tag);
+
+/* A tag that begins with a lower-case letter is optional. Any other must be known. */
+mr_status mr_check_tag(mr_arena *arena, uint32_t tag);
+
 /* The body of the chunk with this tag at `offset`, as a new allocation in `arena`. */
 mr_status mr_read_chunk(mr_arena *arena, mr_file *file, meshreel_range span, uint64_t offset,
                         uint32_t tag, mr_bytes *body);

@@ -1,5 +1,7 @@
 #include "reel/contents.h"
 
+#include "base/limits.h"
+
 static mr_status add_track(mr_arena *arena, mr_file *file, mr_contents *contents, mr_entry *entry) {
     mr_track *track;
     mr_bytes body;
@@ -42,10 +44,20 @@ static mr_status list_segments(mr_arena *arena, const mr_index *index, mr_track 
     return MESHREEL_OK;
 }
 
+/* The segments tell of a file that is too long before any track has taken memory. */
+static mr_status check_length(mr_arena *arena, const mr_index *index) {
+    uint64_t frames = 0;
+    for (uint32_t i = 0; i < index->count; i++)
+        if (index->entries[i].tag == MR_TAG_SEGMENT && index->entries[i].key[2] <= MR_MAX_FRAMES)
+            frames += index->entries[i].key[2];
+    return mr_within_limit(arena, frames, MR_MAX_FILE_FRAMES, "frames in all tracks");
+}
+
 mr_status mr_gather_tracks(mr_file *file, mr_contents *contents) {
     const mr_index *index = &contents->index;
     if (contents->gathered_count == index->count)
         return MESHREEL_OK;
+    MR_TRY(check_length(file->arena, index));
     mr_entry *first = index->entries + mr_first_entry(index, MR_TAG_TRACK, 0);
     mr_entry *end = index->entries + mr_first_entry(index, MR_TAG_TRACK, UINT64_MAX);
     for (const mr_entry *entry = first; entry != end; entry++)
@@ -87,4 +99,10 @@ const meshreel_segment *mr_find_segment(const mr_track *track, uint32_t frame) {
     }
     const meshreel_segment *found = low ? &track->segments[low - 1] : NULL;
     return found && frame - found->first_frame < found->frame_count ? found : NULL;
+}
+
+mr_entry mr_entry_of(const mr_track *track, const meshreel_segment *segment) {
+    return (mr_entry){.tag = MR_TAG_SEGMENT,
+                      .key = {track->number, segment->first_frame, segment->frame_count},
+                      .span = segment->bytes};
 }

@@ -31,4 +31,6 @@ mr_status mr_check_whole(mr_arena *arena, const mr_contents *contents);
 /* The segment that holds a frame, valid until tracks are next gathered, or NULL. */
 const meshreel_segment *mr_find_segment(const mr_track *track, uint32_t frame);
 
+mr_entry mr_entry_of(const mr_track *track, const meshreel_segment *segment);
+
 #endif

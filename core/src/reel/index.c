@@ -3,34 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FORMAT_VERSION = 2, END_SIZE = MR_HEAD_SIZE + 8, LONGEST_COUNT = 10 };
-
-static mr_status check_signature(mr_file *file) {
-    uint8_t signature[MR_SIGNATURE_SIZE];
-    MR_TRY(mr_file_read(file, (meshreel_range){0}, 0, signature, sizeof signature));
-    if (memcmp(signature, "\x89MREEL\r\n", 8) != 0)
-        return MR_FAIL(file->arena, MESHREEL_UNSUPPORTED, "it is not a MeshReel file");
-    unsigned version = (unsigned)mr_little_endian(signature + 8, 2);
-    if (version < 1 || version > FORMAT_VERSION)
-        return MR_FAIL(file->arena, MESHREEL_UNSUPPORTED,
-                       "it has format version %u, and this reader knows versions 1 to %d", version,
-                       FORMAT_VERSION);
-    return MESHREEL_OK;
-}
-
-/* A tag that begins with a lower-case letter is optional. Any other must be known. */
-static mr_status check_tag(mr_arena *arena, uint32_t tag) {
-    char name[5] = {0};
-    for (unsigned i = 0; i < 4; i++) {
-        uint32_t letter = tag >> 8 * i & 0xFF;
-        name[i] = (char)(letter >= ' ' && letter <= '~' ? letter : '?');
-    }
-    if (mr_key_length(tag) || tag == MR_TAG_PACKET || tag == MR_TAG_INDEX || tag == MR_TAG_END ||
-        (name[0] >= 'a' && name[0] <= 'z'))
-        return MESHREEL_OK;
-    return MR_FAIL(arena, MESHREEL_UNSUPPORTED,
-                   "it needs the chunk '%s', which this reader does not know", name);
-}
+enum { END_SIZE = MR_HEAD_SIZE + 8, LONGEST_COUNT = 10 };
 
 static int compare(uint64_t left, uint64_t right) {
     return (left > right) - (left < right);
@@ -53,7 +26,7 @@ static void sort_entries(mr_index *index, int (*order)(const void *, const void 
         qsort(index->entries, index->count, sizeof *index->entries, order);
 }
 
-static mr_status add_entry(mr_file *file, mr_index *index, const mr_entry *entry) {
+mr_status mr_add_entry(mr_file *file, mr_index *index, const mr_entry *entry) {
     void *entries = index->entries;
     MR_TRY(mr_make_room(file->arena, &entries, sizeof *entry, index->count, &index->capacity));
     index->entries = entries;
@@ -72,11 +45,11 @@ static mr_status read_entry(mr_file *file, mr_bytes *in, mr_index *index) {
     for (uint32_t i = 0; i < length; i++)
         MR_TRY(mr_read_count(arena, in, MR_ANY_COUNT, &entry.key[i % MR_LONGEST_KEY]));
     entry.tag = (uint32_t)mr_little_endian(tag.data, 4);
-    MR_TRY(check_tag(arena, entry.tag));
+    MR_TRY(mr_check_tag(arena, entry.tag));
     if (!mr_key_length(entry.tag))
         return MESHREEL_OK;
     MR_REQUIRE(arena, length == mr_key_length(entry.tag), "an index entry is malformed");
-    return add_entry(file, index, &entry);
+    return mr_add_entry(file, index, &entry);
 }
 
 static mr_status read_entries(mr_arena *scratch, mr_file *file, mr_index *index) {
@@ -85,7 +58,7 @@ static mr_status read_entries(mr_arena *scratch, mr_file *file, mr_index *index)
     uint8_t tag[4];
     mr_bytes pointer, body;
     mr_file_expect(file, end);
-    MR_TRY(check_signature(file));
+    MR_TRY(mr_read_signature(file, &index->version));
     MR_TRY(mr_file_read(file, end, end.offset, tag, sizeof tag));
     MR_REQUIRE(scratch, mr_little_endian(tag, 4) == MR_TAG_END,
                "it is cut short, or its end is altered");
@@ -119,15 +92,6 @@ mr_status mr_read_index(mr_file *file, mr_index *index) {
     return status;
 }
 
-/* Read the head of the chunk at `offset`. `span` receives the whole chunk's. */
-static mr_status read_head(mr_file *file, uint64_t offset, uint32_t *tag, meshreel_range *span) {
-    uint8_t head[MR_HEAD_SIZE];
-    MR_TRY(mr_file_read(file, (meshreel_range){0}, offset, head, sizeof head));
-    *tag = (uint32_t)mr_little_endian(head, 4);
-    *span = (meshreel_range){offset, MR_HEAD_SIZE + mr_little_endian(head + 4, 4)};
-    return MESHREEL_OK;
-}
-
 static mr_status read_key(mr_file *file, mr_entry *entry) {
     uint8_t start[MR_LONGEST_KEY * LONGEST_COUNT];
     uint64_t length = entry->span.size - MR_HEAD_SIZE;
@@ -142,17 +106,17 @@ static mr_status read_key(mr_file *file, mr_entry *entry) {
 static mr_status walk_one(mr_file *file, mr_index *index) {
     mr_entry entry = {0};
     uint8_t last;
-    MR_TRY(read_head(file, index->walked_to, &entry.tag, &entry.span));
-    MR_TRY(check_tag(file->arena, entry.tag));
+    MR_TRY(mr_read_head(file, index->walked_to, &entry.tag, &entry.span));
+    MR_TRY(mr_check_tag(file->arena, entry.tag));
     MR_TRY(mr_file_read(file, entry.span, entry.span.offset + entry.span.size - 1, &last, 1));
     for (uint32_t tag = MR_TAG_PACKET; entry.tag == MR_TAG_SEGMENT && tag == MR_TAG_PACKET;) {
         meshreel_range next;
-        MR_TRY(read_head(file, entry.span.offset + entry.span.size, &tag, &next));
+        MR_TRY(mr_read_head(file, entry.span.offset + entry.span.size, &tag, &next));
         entry.span.size += tag == MR_TAG_PACKET ? next.size : 0;
     }
     if (mr_key_length(entry.tag)) {
         MR_TRY(read_key(file, &entry));
-        MR_TRY(add_entry(file, index, &entry));
+        MR_TRY(mr_add_entry(file, index, &entry));
     }
     index->walked_to += entry.span.size;
     index->is_complete = entry.tag == MR_TAG_INDEX;
@@ -161,7 +125,7 @@ static mr_status walk_one(mr_file *file, mr_index *index) {
 
 mr_status mr_walk(mr_file *file, mr_index *index) {
     if (!index->walked_to) {
-        MR_TRY(check_signature(file));
+        MR_TRY(mr_read_signature(file, &index->version));
         index->walked_to = MR_SIGNATURE_SIZE;
     }
     uint32_t known = index->count;
@@ -171,6 +135,24 @@ mr_status mr_walk(mr_file *file, mr_index *index) {
     if (index->count > known)
         sort_entries(index, compare_keys);
     return status;
+}
+
+mr_status mr_adopt_chunks(mr_file *file, const mr_index *found, mr_index *index) {
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < found->count; i++)
+        if (mr_key_length(found->entries[i].tag))
+            MR_TRY(mr_add_entry(file, index, &found->entries[i]));
+    sort_entries(index, compare_keys);
+    for (uint32_t i = 0; i < index->count; i++) {
+        const mr_entry *entry = &index->entries[i];
+        if (i + 1 == index->count || entry[1].tag != entry->tag ||
+            memcmp(entry[1].key, entry->key, sizeof entry->key) != 0)
+            index->entries[kept++] = *entry;
+    }
+    index->count = kept;
+    index->version = found->version;
+    index->is_complete = true;
+    return MESHREEL_OK;
 }
 
 uint32_t mr_first_entry(const mr_index *index, uint32_t tag, uint64_t number) {

@@ -8,7 +8,6 @@
 /* A longer batch plays faster, but takes more memory, and wastes more work when frames are asked
  * for at random. */
 enum { LONGEST_BATCH = 8, MOST_BATCH_BYTES = 1 << 25 };
-enum { BYTES_FOR_THREADS = 1 << 20 }; /* A smaller batch is made before threads would start. */
 
 struct mr_run {
     const mr_segment *segment;
@@ -34,17 +33,18 @@ static mr_status list_parts(mr_arena *arena, const mr_poses *poses, mr_run *run)
 static mr_status plan_positions(mr_arena *arena, const mr_shared_layout *layout, mr_run *run) {
     mr_poses *positions = &run->poses[MR_POSITIONS];
     const mr_segment *segment = run->segment;
-    *positions = (mr_poses){.pose_count = segment->block_count ? segment->pose_count : 1,
-                            .element_count = run->mesh->vertex_count,
-                            .components = 3,
-                            .layout = &layout->layout};
-    for (uint32_t i = 0; i < segment->block_count; i++) {
+    *positions =
+        (mr_poses){.pose_count = segment->header.block_count ? segment->header.pose_count : 1,
+                   .element_count = run->mesh->vertex_count,
+                   .components = 3,
+                   .layout = &layout->layout};
+    for (uint32_t i = 0; i < segment->header.block_count; i++) {
         const mr_patch *patch = &layout->patches[i];
         bool is_whole = patch->vertex_count == positions->element_count;
         mr_part part = {
             .stored = segment->blocks[i].stored,
             .has_packet = true,
-            .shape = {segment->pose_count, patch->vertex_count, patch->triangles,
+            .shape = {segment->header.pose_count, patch->vertex_count, patch->triangles,
                       patch->triangle_count},
             .members = is_whole ? NULL : patch->members,
             .owners = is_whole ? NULL : patch->owners,
@@ -75,10 +75,10 @@ static mr_status plan_channel(mr_arena *arena, const mr_shared_layout *layout, m
     const mr_segment *segment = run->segment;
     mr_poses *poses = &run->poses[MR_FIRST_CHANNEL + channel];
     uint32_t covered = 0;
-    *poses = (mr_poses){.pose_count = segment->pose_count,
+    *poses = (mr_poses){.pose_count = segment->header.pose_count,
                         .element_count = run->mesh->vertex_count,
                         .components = channel == MR_NORMALS ? 3 : 4};
-    for (uint32_t i = 0; i < segment->block_count; i++) {
+    for (uint32_t i = 0; i < segment->header.block_count; i++) {
         const mr_patch *patch = &layout->patches[i];
         mr_part place = {
             .shape = {.vertices = patch->member_count, .triangle_count = patch->triangle_count},
@@ -101,13 +101,13 @@ static mr_status plan_attributes(mr_arena *arena, mr_segment *segment, mr_run *r
     meshreel_mesh *copy;
     MR_NEW(arena, copy, 1);
     *copy = *run->mesh;
-    MR_NEW(arena, run->attributes, segment->attribute_count);
-    for (uint32_t i = 0; i < segment->attribute_count; i++) {
-        meshreel_attribute *attribute = &segment->attributes[i];
+    MR_NEW(arena, run->attributes, segment->header.attribute_count);
+    for (uint32_t i = 0; i < segment->header.attribute_count; i++) {
+        meshreel_attribute *attribute = &segment->header.attributes[i];
         mr_elements elements;
         MR_TRY(mr_elements_of(arena, copy, attribute->domain, &elements));
-        MR_TRY(mr_read_animated(arena, segment->attribute_packets[i], &elements,
-                                segment->frame_count, attribute, &run->attributes[i]));
+        MR_TRY(mr_read_animated(arena, segment->packets[i], &elements, segment->header.frame_count,
+                                attribute, &run->attributes[i]));
         MR_TRY(list_parts(arena, &run->attributes[i].lossy, run));
     }
     if (copy->edges != run->mesh->edges)
@@ -117,9 +117,9 @@ static mr_status plan_attributes(mr_arena *arena, mr_segment *segment, mr_run *r
 
 mr_status mr_plan_run(mr_arena *arena, mr_segment *segment, const meshreel_track *track,
                       const mr_shared_mesh *mesh, const mr_shared_layout *layout, mr_run **run) {
-    MR_REQUIRE(arena, segment->block_count == layout->layout.block_count,
+    MR_REQUIRE(arena, segment->header.block_count == layout->layout.block_count,
                "a segment does not fit its layout");
-    MR_TRY(mr_within_limit(arena, (uint64_t)segment->pose_count * mesh->mesh.vertex_count,
+    MR_TRY(mr_within_limit(arena, (uint64_t)segment->header.pose_count * mesh->mesh.vertex_count,
                            MR_MAX_SEGMENT_SAMPLES, "vertex-frames in one segment"));
     MR_NEW(arena, *run, 1);
     **run = (mr_run){.segment = segment, .mesh = &mesh->mesh, .mesh_id = mesh->id};
@@ -153,7 +153,7 @@ mr_status mr_decode_run(mr_arena *arena, mr_pool *pool, mr_run *run) {
 }
 
 static uint32_t column_count(const mr_run *run) {
-    return MR_FIRST_ATTRIBUTE + run->segment->attribute_count;
+    return MR_FIRST_ATTRIBUTE + run->segment->header.attribute_count;
 }
 
 size_t mr_column_size(const mr_run *run, uint32_t column) {
@@ -167,7 +167,9 @@ size_t mr_column_size(const mr_run *run, uint32_t column) {
 
 static uint32_t pose_of(const mr_run *run, uint32_t frame) {
     const mr_segment *segment = run->segment;
-    return !segment->block_count ? 0 : segment->shown ? segment->shown[frame] : frame;
+    return !segment->header.block_count ? 0
+           : segment->header.shown      ? segment->header.shown[frame]
+                                        : frame;
 }
 
 mr_status mr_write_column(mr_arena *arena, mr_pool *pool, const mr_run *run, uint32_t column,
@@ -186,12 +188,12 @@ mr_status mr_write_column(mr_arena *arena, mr_pool *pool, const mr_run *run, uin
 
 /* An attribute has poses of its own, so with one every frame is a picture. Otherwise a pose is. */
 uint32_t mr_picture_of(const mr_run *run, uint32_t frame) {
-    return run->segment->attribute_count ? frame : pose_of(run, frame);
+    return run->segment->header.attribute_count ? frame : pose_of(run, frame);
 }
 
 static uint32_t picture_count(const mr_run *run) {
-    return run->segment->attribute_count ? run->segment->frame_count
-                                         : run->poses[MR_POSITIONS].pose_count;
+    return run->segment->header.attribute_count ? run->segment->header.frame_count
+                                                : run->poses[MR_POSITIONS].pose_count;
 }
 
 static uint64_t picture_size(const mr_run *run) {
@@ -210,7 +212,7 @@ uint32_t mr_batch_length(const mr_run *run) {
 }
 
 uint32_t mr_repeats_of(const mr_run *run, uint32_t frame) {
-    return picture_count(run) == 1 ? run->segment->frame_count - 1 - frame : 0;
+    return picture_count(run) == 1 ? run->segment->header.frame_count - 1 - frame : 0;
 }
 
 static void point_at(meshreel_frame *frame, meshreel_attribute *attributes, uint32_t column,
@@ -232,12 +234,12 @@ static mr_status fill_batch(mr_arena *arena, mr_pool *pool, const mr_run *run, u
     uint32_t pictures[LONGEST_BATCH];
     for (uint32_t i = 0; i < count; i++) {
         pictures[i] = first + i;
-        MR_NEW(arena, attributes[i], segment->attribute_count);
-        for (uint32_t j = 0; j < segment->attribute_count; j++)
-            attributes[i][j] = segment->attributes[j];
+        MR_NEW(arena, attributes[i], segment->header.attribute_count);
+        for (uint32_t j = 0; j < segment->header.attribute_count; j++)
+            attributes[i][j] = segment->header.attributes[j];
         frames[i] = (meshreel_frame){.mesh = run->mesh,
                                      .mesh_id = run->mesh_id,
-                                     .attribute_count = segment->attribute_count,
+                                     .attribute_count = segment->header.attribute_count,
                                      .attributes = attributes[i]};
     }
     for (uint32_t column = 0; column < column_count(run); column++) {
@@ -246,7 +248,7 @@ static mr_status fill_batch(mr_arena *arena, mr_pool *pool, const mr_run *run, u
         if (!size)
             continue;
         MR_ASSIGN_MEMORY(values, mr_allocate(arena, count, size, false));
-        MR_TRY(segment->attribute_count
+        MR_TRY(segment->header.attribute_count
                    ? mr_write_column(arena, pool, run, column, pictures, count, values)
                    : mr_write_poses(arena, pool, &run->poses[column], pictures, count,
                                     (float *)(void *)values));
@@ -261,7 +263,7 @@ mr_status mr_make_batch(mr_arena *arena, const mr_run *run, uint32_t first,
     uint32_t left = picture_count(run) - first, length = mr_batch_length(run);
     uint32_t count = left < length ? left : length;
     MR_NEW(arena, *frames, count);
-    mr_pool *pool = count * picture_size(run) < BYTES_FOR_THREADS ? NULL : mr_pool_create(arena);
+    mr_pool *pool = mr_pool_for(arena, count * picture_size(run));
     mr_status status = fill_batch(arena, pool, run, first, count, *frames);
     mr_pool_destroy(pool);
     return status;

@@ -41,20 +41,24 @@ static mr_status read_hosted(mr_source *source, uint64_t offset, void *out, size
     return status;
 }
 
+static mr_status read_own(mr_arena *arena, mr_source *source, uint64_t offset, void *out,
+                          size_t size) {
+    mr_status status = MESHREEL_OK;
+    mr_enter(&source->turn);
+    if (source->memory)
+        memcpy(out, source->memory + offset, size);
+    else
+        status = mr_disk_read(arena, &source->disk, offset, out, size);
+    source->bytes_read += size;
+    mr_leave(&source->turn);
+    return status;
+}
+
 mr_status mr_source_read(mr_arena *arena, mr_source *source, uint64_t offset, void *out,
                          size_t size) {
-    mr_status status;
-    if (source->memory) {
-        memcpy(out, source->memory + offset, size);
-        return MESHREEL_OK;
-    }
-    if (source->disk.path) {
-        mr_enter(&source->turn);
-        status = mr_disk_read(arena, &source->disk, offset, out, size);
-        mr_leave(&source->turn);
-        return status;
-    }
-    status = read_hosted(source, offset, out, size);
+    if (!source->hosted.read)
+        return read_own(arena, source, offset, out, size);
+    mr_status status = read_hosted(source, offset, out, size);
     MR_REQUIRE(arena, status != MESHREEL_DAMAGED, "it is cut short");
     if (status != MESHREEL_OK && status != MESHREEL_PENDING)
         return MR_FAIL(arena, MESHREEL_HOST_FAILED, "the bytes at %llu could not be read",

@@ -10,6 +10,7 @@ typedef struct mr_source {
     uint64_t size;
     bool is_open;
     mr_monitor turn; /* Held during each read. */
+    uint64_t bytes_read;
     mr_disk_file disk;
     const uint8_t *memory;
     meshreel_source hosted;

@@ -14,9 +14,10 @@ static mr_status read_channels(mr_arena *arena, mr_bytes *in, mr_track_header *h
     meshreel_track *track = &header->track;
     MR_TRY(mr_read_length(arena, in, &header->channel_count));
     MR_NEW(arena, header->channels, header->channel_count);
+    MR_NEW(arena, header->channel_names, header->channel_count);
     for (uint32_t i = 0; i < header->channel_count; i++) {
-        const char *name;
-        MR_TRY(mr_read_text(arena, in, &name));
+        MR_TRY(mr_read_text(arena, in, &header->channel_names[i]));
+        const char *name = header->channel_names[i];
         bool normals = strcmp(name, "normals") == 0, colours = strcmp(name, "colours") == 0;
         header->channels[i] = normals ? MR_NORMALS : colours ? MR_COLOURS : MR_OTHER_CHANNEL;
         track->has_normals += normals;
@@ -32,7 +33,8 @@ static mr_status read_frame_numbers(mr_arena *arena, mr_bytes *in, uint64_t fram
     double *numbers, first, step;
     MR_TRY(mr_read_count(arena, in, MR_ANY_COUNT, &frames));
     MR_TRY(mr_within_limit(arena, frames, MR_MAX_FRAMES, "frames"));
-    MR_TRY(mr_within_limit(arena, frames_so_far + frames, MR_MAX_FILE_FRAMES, "frames in all"));
+    MR_TRY(
+        mr_within_limit(arena, frames_so_far + frames, MR_MAX_FILE_FRAMES, "frames in all tracks"));
     MR_REQUIRE(arena, frames, "a track has no frames");
     MR_TRY(mr_read_count(arena, in, 1, &is_regular));
     if (is_regular) {
@@ -82,7 +84,8 @@ static mr_status read_shapes(mr_arena *arena, mr_bytes *in, meshreel_track *trac
     return MESHREEL_OK;
 }
 
-static mr_status read_extensions(mr_arena *arena, mr_bytes *in, meshreel_track *track) {
+static mr_status read_extensions(mr_arena *arena, mr_bytes *in, mr_track_header *header) {
+    meshreel_track *track = &header->track;
     mr_bytes found[MR_EXTENSIONS];
     unsigned known =
         1 << VERTEX_COUNTS | 1 << UNIT | 1 << MOTION | 1 << NOTES | 1 << FLAGS | 1 << SHAPES;
@@ -98,6 +101,10 @@ static mr_status read_extensions(mr_arena *arena, mr_bytes *in, meshreel_track *
     }
     if (found[MOTION].data) {
         double *matrices;
+        uint8_t *coded;
+        size_t size = found[MOTION].size;
+        MR_NEW_UNSET(arena, coded, size);
+        header->motion = (mr_bytes){memcpy(coded, found[MOTION].data, size), size};
         MR_NEW_UNSET(arena, matrices, 16 * (uint64_t)track->frame_count);
         MR_TRY(mr_decode_motion(arena, found[MOTION], track->frame_count, matrices));
         track->matrix_count = track->frame_count;
@@ -133,7 +140,7 @@ mr_status mr_decode_track(mr_arena *arena, mr_bytes body, uint64_t frames_so_far
     MR_TRY(read_channels(arena, in, header));
     MR_TRY(read_frame_numbers(arena, in, frames_so_far, track));
     MR_TRY(read_matrices(arena, in, track));
-    MR_TRY(read_extensions(arena, in, track));
+    MR_TRY(read_extensions(arena, in, header));
     MR_REQUIRE(arena, !(track->vertex_counts && header->channel_count),
                "a changing track has channels");
     return MESHREEL_OK;

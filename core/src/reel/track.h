@@ -12,6 +12,8 @@ typedef struct mr_track_header {
     uint64_t mesh;
     uint32_t channel_count;
     mr_channel *channels; /* In the order in which each block stores them. */
+    const char **channel_names;
+    mr_bytes motion; /* The coded form of its matrices, if they have one. */
 } mr_track_header;
 
 /* Decode a TRAK chunk's body after its key, into the arena. The tracks that were decoded before it

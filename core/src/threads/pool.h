@@ -15,6 +15,11 @@ typedef mr_status mr_turn(void *work, size_t index);
  * memory is short; every function takes NULL for a pool that runs all on the caller's thread. */
 mr_pool *mr_pool_create(mr_arena *arena);
 
+/* The same for writing so many bytes of poses, or NULL if that is done before a thread starts. */
+static inline mr_pool *mr_pool_for(mr_arena *arena, uint64_t bytes) {
+    return bytes < 1 << 19 ? NULL : mr_pool_create(arena);
+}
+
 /* Ends and joins the pool's threads. Call it before the arena is freed, also after a failure. */
 void mr_pool_destroy(mr_pool *pool);
 

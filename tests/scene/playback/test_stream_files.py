@@ -21,20 +21,6 @@ def close(found, expected):
     np.testing.assert_allclose(found, expected, atol=5e-3)
 
 
-@pytest.fixture
-def decodes(monkeypatch):
-    """The names of the tracks whose segments are decoded from now on."""
-    names, reel_class = [], module("reel.reader").Reel
-    decode = reel_class.decode
-
-    def counted(self, track, *rest):
-        names.append(track.header.name)
-        return decode(self, track, *rest)
-
-    monkeypatch.setattr(reel_class, "decode", counted)
-    return names
-
-
 def test_a_blend_saved_by_the_release_plays(tmp_path):
     """It has `climbing` as a Stream, and a copy whose offset and keys are both moved by 20."""
     shutil.copytree(RELEASED, tmp_path / "project")
@@ -57,12 +43,12 @@ def test_a_blend_saved_by_the_second_release_plays(tmp_path):
     assert not playing.problems()
 
 
-def test_decoded_data_is_shared_by_copies_and_survives_undo_and_exports(reel, decodes):
+def test_decoded_data_is_shared_by_copies_and_survives_undo_and_exports(reel):
     write(reel, climbing())
-    decodes.clear()
     obj = load(reel, "STREAM")
     shown(obj, range(10))
-    assert len(decodes) == 3
+    (opened,) = (one for one in decoding._reels.values() if one.name == str(reel))
+    read = opened.chunks.bytes_read
     bpy.ops.ed.undo_push(message="Before")
     bpy.ops.object.duplicate()
     bpy.context.object.data.meshreel.frame_start = 3
@@ -72,7 +58,8 @@ def test_decoded_data_is_shared_by_copies_and_survives_undo_and_exports(reel, de
     bpy.ops.mesh.primitive_cube_add()
     bpy.ops.export_scene.meshreel(filepath=str(reel.with_stem("cube")))
     close(shown(bpy.data.objects["Bar"], [1, 8]), [[1, 1], [8, 8]])
-    assert decodes.count("Bar") == 3
+    assert [one for one in decoding._reels.values() if one.name == str(reel)] == [opened]
+    assert opened.chunks.bytes_read == read
 
 
 def test_closing_the_file_or_the_add_on_leaves_no_thread(reel):
