@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from typing import Any
 
+from .. import _signals
 from .._errors import MeshReelError
 from ..reel.writer import Workers
 
@@ -75,7 +76,10 @@ def usable_cores() -> int:
 def process_pool(jobs: int) -> Iterator[Workers]:
     # Spawned, as on Windows and macOS: a fork is unsafe once BLAS has started threads.
     context, others = multiprocessing.get_context("spawn"), multiprocessing.active_children()
-    with _Pool(jobs, context, initializer=prepare_worker, initargs=(jobs > 1,)) as pool:
+    # Python's resource tracker starts here. It must outlive a signal to the whole process group.
+    with _blocked(_signals.FATAL):
+        pool = _Pool(jobs, context, initializer=prepare_worker, initargs=(jobs > 1,))
+    with pool:
         try:
             yield Workers(pool, jobs + SPARE_BLOCKS)
         except BrokenExecutor:
@@ -90,21 +94,22 @@ def process_pool(jobs: int) -> Iterator[Workers]:
 
 class _Pool(ProcessPoolExecutor):
     def submit(self, *call: Any, **keywords: Any) -> Future[Any]:
-        future = self._submit_without_sigint(*call, **keywords)
+        with _blocked([signal.SIGINT]):  # workers start here, and an early Ctrl-C must spare them
+            future = super().submit(*call, **keywords)
         # Work is cancelled by terminating the workers instead. Before Python 3.12, the pool's
         # own thread crashes if it finds a cancelled future after that.
         future.cancel = lambda: False  # type: ignore[method-assign]
         return future
 
-    def _submit_without_sigint(self, *call: Any, **keywords: Any) -> Future[Any]:
-        """Workers start here. They inherit a blocked SIGINT, so an early Ctrl-C spares them."""
-        if sys.platform == "win32":
-            return super().submit(*call, **keywords)
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return super().submit(*call, **keywords)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+@contextlib.contextmanager
+def _blocked(numbers: list[int]) -> Iterator[None]:
+    """A process that starts within the block does not get these signals."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def prepare_worker(shares_cores: bool = False) -> None:

@@ -41,6 +41,7 @@ class Result:
 
     codec: str
     failure: str | None = None
+    warning: str = ""
     mesh: Mesh | None = None  # to show the decoded frames on, if one mesh serves for all
     file_bytes: int | None = None
     bpvf: float | None = None
@@ -55,12 +56,6 @@ class Result:
     worst_vertex: int | None = None
 
 
-def try_codec(
-    original: AnyRecording, settings: Settings, path: Path, display: Path | None, progress: Progress
-) -> Result:
-    return try_codec_on_all([original], settings, path, display, progress)
-
-
 def try_codec_on_all(
     originals: Sequence[AnyRecording],
     settings: Settings,
@@ -73,12 +68,13 @@ def try_codec_on_all(
 
     start = time.process_time()
     try:
-        save_reel(path, originals, settings, between(progress, 0, 0.7))
+        report = save_reel(path, originals, settings, between(progress, 0, 0.7))
     except MeshReelError as error:
         return Result(settings.codec, failure=str(error))
     seconds, tracks = time.process_time() - start, range(len(originals))
     result = examine(originals, path, tracks, path.parent, display, between(progress, 0.7, 1))
-    return replace(result, codec=settings.codec, encode_seconds=seconds)
+    warning = report.fallback_warning
+    return replace(result, codec=settings.codec, encode_seconds=seconds, warning=warning)
 
 
 def examine(

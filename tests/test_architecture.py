@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 import tomllib
@@ -92,3 +93,22 @@ def test_an_encode_flows_from_recording_to_writing():
     assert not graph["output"] & {"recorder", "planning"}
     for storage in ("blocks", "container"):
         assert not graph[storage] & set(flow)
+
+
+@pytest.mark.parametrize(
+    ("name", "home"),
+    [
+        ("Clip", "codecs/protocol.py"),
+        ("Sample", "formats/exchange"),
+        ("Workers", "reel/encoding"),
+        ("Job", "operators/job.py"),
+    ],
+)
+def test_a_name_has_one_meaning(name, home):
+    places = [
+        path.relative_to(ROOT).as_posix()
+        for path in SOURCES
+        if re.search(rf"^\s*class {name}\b|^{name} = ", path.read_text("utf-8"), re.M)
+    ]
+    assert len(places) <= 1, places
+    assert all(place.startswith(home) for place in places)

@@ -64,24 +64,29 @@ def precision_for(
     goal, typical = _object_goal(recording, target, shares.positions, extent.spread / scale / scale)
 
     finest, grain = finest_error(extent.radius), math.hypot(*map(spacing, facts.reaches))
-    if not target.is_limit or settings.remeshes:
-        finest = max(finest, _FINEST_AVERAGE * grain)
-    if target.is_size or settings.remeshes:
-        typical = max(typical, finest)
+    if target.is_size or settings.remeshes:  # nothing is promised, so nothing can be too fine
+        typical, guarantee = max(typical, finest, _FINEST_AVERAGE * grain), None
+    elif target.is_limit:
+        is_default = target.kind == "visual" and limit == wanted
+        goal, excess = _allowing_for_grain(goal, grain, is_default)
+        typical, guarantee = _TYPICAL_PER_LIMIT * goal.value, limit + excess * scale
+        finest = max(finest, _TYPICAL_PER_LIMIT * _FINEST_GOAL * grain)
+    else:
+        finest, guarantee = max(finest, _FINEST_AVERAGE * grain), None
+
     is_exact = settings.is_exact or typical < finest or facts.reach > FARTHEST
-    guarantee = None
-    if target.is_limit and not settings.remeshes:
-        # Blocks keep half of their goal in hand for the grain. What that lacks comes out of the
-        # goal if the limit was asked for, and is otherwise added to what the file promises.
-        guarantee, lacking = limit, max(grain - goal.value / 2, 0)
-        if target.kind == "visual" and limit == wanted:
-            guarantee += lacking * scale
-        elif lacking:
-            goal = Goal("limit", goal.value - 2 * lacking)
-            typical = _TYPICAL_PER_LIMIT * goal.value
-        is_exact = is_exact or goal.value < _FINEST_GOAL * grain
     typical = min(typical, max(facts.reach, finest))
     return Precision(goal, typical, 0.0 if is_exact else guarantee, shares, extent.spread, is_exact)
+
+
+def _allowing_for_grain(goal: Goal, grain: float, is_default: bool) -> tuple[Goal, float]:
+    """The goal for the blocks, and by how much another machine may exceed the one given.
+
+    Blocks keep half of their goal in hand. What that lacks of a grain comes out of a limit that was
+    asked for, and is added to a default one.
+    """
+    lacking = max(grain - goal.value / 2, 0.0)
+    return (goal, lacking) if is_default else (Goal("limit", goal.value - 2 * lacking), 0.0)
 
 
 def spacing(coordinate: float) -> float:

@@ -345,7 +345,7 @@ sys.exit(main(sys.argv[1:]))
 
 
 @posix_only
-@pytest.mark.parametrize(("name", "jobs", "code"), [("SIGINT", 2, 130), ("SIGTERM", 1, 143)])
+@pytest.mark.parametrize(("name", "jobs", "code"), [("SIGINT", 2, 130), ("SIGHUP", 2, 129)])
 def test_a_stopped_encode_leaves_the_old_file_and_no_other(name, jobs, code):
     npz_of(scenes.flag(24, 8000))
     Path("out.mreel").write_text("precious")

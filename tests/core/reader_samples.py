@@ -8,7 +8,7 @@ import numpy as np
 import scenes
 from dressed_mesh import dressed_mesh
 from goldens import golden_files
-from samples import Sample, untidy, with_channels
+from samples import Specimen, untidy, with_channels
 
 from meshreel import Animation
 from meshreel.geometry.animation import recording_of
@@ -45,7 +45,7 @@ def _written(make, **settings):
 
 
 def _split_with_channels():
-    return Sample("adaptive", "", [with_channels(untidy(7))], block_vertices=16).encode()
+    return Specimen("adaptive", "", [with_channels(untidy(7))], block_vertices=16).encode()
 
 
 def _odd_meshes():
@@ -72,7 +72,7 @@ def made_up(seed):
     ][seed % 8]()
     kind = random.choice(["max_error", "max_error", "kg_error"]) if seed % 8 < 5 else "max_error"
     size = 10 ** random.uniform(-4, -1) * (100 if kind == "kg_error" else 1)
-    return Sample(
+    return Specimen(
         "adaptive",
         "",
         [scene],

@@ -138,6 +138,7 @@ def test_the_command_warns_too(tmp_path):
     words = "encode", npz_of(blown_up(), tmp_path / "in.npz"), tmp_path / "out.mreel"
     assert "warning: Stored losslessly" in succeeds(*words).err
     assert not succeeds(*words, "--codec", "lossless").err
+    assert "adaptive: Stored losslessly" in succeeds("compare", words[1], "--codecs=adaptive").err
 
 
 def test_a_lone_still_point_is_no_cause_for_a_warning():

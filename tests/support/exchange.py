@@ -8,7 +8,7 @@ import numpy as np
 import scenes
 import scipy.linalg
 from goldens import LAST_BITS, contents, drift, golden_files, write_missing
-from samples import Sample, level_grid, samples
+from samples import Specimen, level_grid, samples
 from threadpoolctl import threadpool_info
 
 import meshreel
@@ -21,8 +21,8 @@ def larger_samples():
     """Large enough for BLAS to use threads, with pins, and down to the tightest lossy limit."""
     cloth, grid = scenes.flag(30, 64), level_grid(17, 32)
     for name in codecs():
-        yield Sample(name, "large", [cloth], target=Target("max_error", 4e-4), segment_frames=32)
-        yield Sample(name, "tight", [grid], target=Target("max_error", 2e-6), segment_frames=16)
+        yield Specimen(name, "large", [cloth], target=Target("max_error", 4e-4), segment_frames=32)
+        yield Specimen(name, "tight", [grid], target=Target("max_error", 2e-6), segment_frames=16)
 
 
 def wide_samples():
@@ -31,7 +31,7 @@ def wide_samples():
     numbers = np.argsort(np.arange(230**2) + np.random.default_rng(0).normal(0, 200, 230**2))
     scan = meshreel.Animation(cloth.positions[:, np.argsort(numbers)], numbers[cloth.faces])
     for name in codecs():
-        yield Sample(name, "wide", [scan], target=Target("max_error", 1e-3), effort="fast")
+        yield Specimen(name, "wide", [scan], target=Target("max_error", 1e-3), effort="fast")
 
 
 def write(folder):

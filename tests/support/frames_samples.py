@@ -4,13 +4,13 @@ from unittest import mock
 
 import changing
 from own_frames import LIMIT, SEGMENTS
-from samples import Sample
+from samples import Specimen
 
 from meshreel.codecs import frames
 from meshreel.reel.planning.settings import Target
 
 
-class FramesSample(Sample):
+class FramesSpecimen(Specimen):
     @property
     def name(self):
         return f"frames-{self.mode}-v{frames.VERSION}"
@@ -23,7 +23,7 @@ class FramesSample(Sample):
 
 def _sample(mode, segment, codec="adaptive", keep_order=False):
     tracks, target = [changing.recorded(SEGMENTS[segment]())], Target("max_error", LIMIT)
-    return FramesSample(codec, mode, tracks, target=target, keep_order=keep_order)
+    return FramesSpecimen(codec, mode, tracks, target=target, keep_order=keep_order)
 
 
 def frames_samples():

@@ -33,7 +33,7 @@ _AS_IF_LARGE = {
 
 
 @dataclass(frozen=True)
-class Sample:
+class Specimen:
     codec: str
     mode: str
     tracks: list
@@ -65,7 +65,7 @@ class Sample:
         return file.getvalue()
 
 
-class FormatSample(Sample):
+class FormatSpecimen(Specimen):
     """One that shows a feature of the container, and so is named after the format's version."""
 
     @property
@@ -74,7 +74,7 @@ class FormatSample(Sample):
 
 
 def format_samples():
-    sample = partial(FormatSample, "adaptive")
+    sample = partial(FormatSpecimen, "adaptive")
     pieces = [changing.piece(12), changing.piece(12, 1, scale=np.array([2, -1, 0.5]))]
     hair = recording_of(scenes.flag(4, 8))
     tints = Attribute("tint", "curve", "FLOAT", np.arange(4, dtype=np.float32)[:, None])
@@ -87,14 +87,14 @@ def format_samples():
 
 
 def refined_samples():
-    sample = partial(Sample, "adaptive", effort="best", version=2)
+    sample = partial(Specimen, "adaptive", effort="best", version=2)
     yield sample("refined", [scenes.torus(12, 8, 24)], target=Target("max_error", 5e-4))
     yield sample("refined_odd", [with_channels(odd_parts())])
     yield sample("refined_blocks", [untidy(6)], segment_frames=3, block_vertices=16)
 
 
 def published_samples():
-    sample, ring = partial(Sample, as_published=True), scenes.torus(9, 6, 11)
+    sample, ring = partial(Specimen, as_published=True), scenes.torus(9, 6, 11)
     for name in (name for name, codec in codecs().items() if codec.published):
         yield sample(name, "normal", [ring])
         yield sample(name, "odd", [with_channels(odd_parts())])
@@ -114,32 +114,32 @@ def samples():
     grid, banner = level_grid(9, 12), simulated.banner(10, 16, calm_from=13)
     for name, codec in codecs().items():
         for effort in ("fast", "normal", "best"):
-            yield Sample(name, effort, [ring], effort=effort)
-        yield Sample(name, "grid", [grid], segment_frames=4)
-        yield Sample(name, "channels", [with_channels(scenes.torus(5, 4, 5))])
-        yield Sample(name, "odd", [with_channels(odd_parts())])
-        yield Sample(name, "long", [scenes.flag(20, 64)], target=Target("max_error", 5e-4))
+            yield Specimen(name, effort, [ring], effort=effort)
+        yield Specimen(name, "grid", [grid], segment_frames=4)
+        yield Specimen(name, "channels", [with_channels(scenes.torus(5, 4, 5))])
+        yield Specimen(name, "odd", [with_channels(odd_parts())])
+        yield Specimen(name, "long", [scenes.flag(20, 64)], target=Target("max_error", 5e-4))
         # Geometry video's switches do nothing unless it remeshes.
         needed = {"remesh": True} if codec.remeshes else {}
         for option, value in _modes(codec):
-            yield Sample(name, f"{option}_{value}".lower(), [ring], {**needed, option: value})
+            yield Specimen(name, f"{option}_{value}".lower(), [ring], {**needed, option: value})
     yield from [
-        Sample("adaptive", "kg_error", [ring], target=Target("kg_error", 0.2), segment_frames=6),
-        Sample("adaptive", "blocks", [untidy(6)], segment_frames=3, block_vertices=16),
-        Sample("adaptive", "tracks", tracks()),
-        Sample("adaptive", "dressed", [dressed(14, disorder=20)]),
-        Sample("adaptive", "dressed_fast", [dressed(8, disorder=0)], effort="fast"),
-        Sample("adaptive", "copied_corners", [renumbered_strip()]),
-        Sample("adaptive", "cloth", [banner], target=Target("max_error", 2.5e-4), version=2),
-        Sample("lossless", "table", [Animation(scenes.wander(2, 2))]),
-        Sample("lossless", "rounded", [Animation(ring.positions.round(3), ring.faces)]),
-        Sample("pdct", "kept", [ring], {"kept": 30, "seed_bits": 12}),
-        Sample("cobra", "vectors", [ring], {"vectors": 4}),
-        Sample("famc", "influences_1", [ring], {"influences": 1}),
-        Sample("geometry_video", "size", [ring], target=Target("bpvf", 24)),
-        Sample("geometry_video", "levels_1", [ring], {"levels": 1}),
-        Sample("geometry_video", "remesh_odd", [odd_parts()], {"remesh": True}),
-        Sample("geometry_video", "remesh_flat", [level_grid(9, 2)], {"remesh": True}),
+        Specimen("adaptive", "kg_error", [ring], target=Target("kg_error", 0.2), segment_frames=6),
+        Specimen("adaptive", "blocks", [untidy(6)], segment_frames=3, block_vertices=16),
+        Specimen("adaptive", "tracks", tracks()),
+        Specimen("adaptive", "dressed", [dressed(14, disorder=20)]),
+        Specimen("adaptive", "dressed_fast", [dressed(8, disorder=0)], effort="fast"),
+        Specimen("adaptive", "copied_corners", [renumbered_strip()]),
+        Specimen("adaptive", "cloth", [banner], target=Target("max_error", 2.5e-4), version=2),
+        Specimen("lossless", "table", [Animation(scenes.wander(2, 2))]),
+        Specimen("lossless", "rounded", [Animation(ring.positions.round(3), ring.faces)]),
+        Specimen("pdct", "kept", [ring], {"kept": 30, "seed_bits": 12}),
+        Specimen("cobra", "vectors", [ring], {"vectors": 4}),
+        Specimen("famc", "influences_1", [ring], {"influences": 1}),
+        Specimen("geometry_video", "size", [ring], target=Target("bpvf", 24)),
+        Specimen("geometry_video", "levels_1", [ring], {"levels": 1}),
+        Specimen("geometry_video", "remesh_odd", [odd_parts()], {"remesh": True}),
+        Specimen("geometry_video", "remesh_flat", [level_grid(9, 2)], {"remesh": True}),
     ]
     yield from refined_samples()
     yield from published_samples()

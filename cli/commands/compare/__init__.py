@@ -107,6 +107,8 @@ def run(args: argparse.Namespace) -> None:
             table.write(_as_csv(records))
         if picture:
             plot.write_plot(picture, suffix_of(args.plot), title, [result for _, result in runs])
+    for result in (one for scale, one in runs if scale == 1 and one.warning):
+        console.note(f"warning: {result.codec}: {result.warning}")
     if args.json:
         console.say_json({"vertices": vertices, "frames": frames, "results": records})
     else:
