@@ -6,6 +6,7 @@ import weakref
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import bmesh
 import bpy
 import numpy as np
 
@@ -36,9 +37,11 @@ class _Faces(NamedTuple):
 _prepared: weakref.WeakKeyDictionary[Mesh, _Faces] = weakref.WeakKeyDictionary()
 
 
-def prepare(frame: Frame) -> None:
-    """Do the part of `show_frame` that needs no Blender. Any thread may call this."""
-    _faces_of(frame.mesh)
+def clear_geometry(mesh: Any) -> None:
+    """Blender's own `clear_geometry` also frees the mesh's keys and drivers, and may then crash."""
+    empty = bmesh.new()
+    empty.to_mesh(mesh)
+    empty.free()
 
 
 def show_frame(data: Any, frame: Frame) -> list[str]:
@@ -78,7 +81,7 @@ def _show_mesh(built: Any, mesh: Mesh, positions: Array) -> list[str]:
         _remove_others(built, mesh)
         set_positions(built, positions)
     else:
-        built.clear_geometry()
+        clear_geometry(built)
         add_elements(built, mesh, positions, faces.edge_of_corner, faces.edges)
     # Normals go last, because they may depend on which edges and faces are sharp.
     attributes = sorted(mesh.attributes, key=is_normals)

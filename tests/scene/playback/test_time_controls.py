@@ -76,6 +76,18 @@ def test_time_can_be_keyed_set_by_hand_and_driven(obj):
     check(obj, {2: 1, 9: 4.5, 4: 2})
 
 
+@pytest.mark.parametrize("way", ["keys", "driver"])
+def test_a_mesh_that_is_rebuilt_on_each_frame_keeps_its_animated_time(way, reel):
+    write(reel, recorded([bar(n, 1 + n % 3) for n in range(10)]))
+    obj = load(reel, "STREAM")
+    if way == "keys":
+        key_time(obj.data, {1: 9, 10: 0})
+    else:
+        obj.data.meshreel.use_time = True
+        obj.data.driver_add("meshreel.time").driver.expression = "10 - frame"
+    np.testing.assert_allclose(shown(obj, [2, 3, 7, 5])[:, 0], [8, 7, 3, 5], atol=5e-3)
+
+
 @pytest.mark.parametrize("way", ["start", "keys", "driver"])
 def test_visibility_follows_the_timing(way, reel, scene):
     hidden = np.zeros((10, 2), bool)
