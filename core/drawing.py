@@ -85,6 +85,7 @@ class Drawing:
     def __init__(self, lasting: Mesh | None, style: Style | None = None, shapes: int = 0) -> None:
         self._arena, self._address, self._lasting = Arena(), c_void_p(), lasting
         self._mesh, self._mesh_id = lasting or Mesh(0), 0
+        self._posed: Mesh | None = None
         self._layout: Layout | None = None
         if style:
             style.size = ctypes.sizeof(style)
@@ -92,17 +93,12 @@ class Drawing:
 
     def pose(self, frame: Frame) -> Layout:
         """Take the frame to draw. A new layout of one mesh keeps all splits of the one before."""
-        mesh, packer, found = frame.mesh, Packer(), POINTER(_Layout)()
-        if not (mesh is self._mesh or mesh.same_topology(self._mesh)):
-            self._mesh, self._mesh_id = mesh, self._mesh_id + 1
-        lasting = self._lasting.attributes if self._lasting else ()
-        edges = self._mesh.edges if mesh.attribute("sharp_edge") else None  # which it keeps
-        still = packer.mesh(mesh, [one for one in mesh.attributes if one in lasting], edges)
-        animated = [one for one in mesh.attributes if one not in lasting]
-        packed = packer.frame(still, frame.positions, animated, {})
-        packed.mesh_id, self._in_use = self._mesh_id, (packer, packed)
+        if frame.mesh is not self._posed:
+            self._pack(frame.mesh)
+        found, self._positions = POINTER(_Layout)(), np.require(frame.positions, "f4", ["C", "A"])
+        self._frame.positions = self._positions.ctypes.data
         layout, self._layout = self._layout, None
-        _POSE(self._arena, self._address, packed, found)
+        _POSE(self._arena, self._address, self._frame, found)
         self._layout = layout if layout and layout.id == found[0].id else self._copy(found[0])
         return self._layout
 
@@ -116,6 +112,16 @@ class Drawing:
             getattr(buffers, name)[0] = values.ctypes.data
         bound("mr_drawing_fill", None, c_void_p, POINTER(_Buffers))(self._address, buffers)
         return arrays
+
+    def _pack(self, mesh: Mesh) -> None:
+        if not mesh.same_topology(self._mesh):
+            self._mesh, self._mesh_id = mesh, self._mesh_id + 1
+        lasting, packer = self._lasting.attributes if self._lasting else (), Packer()
+        edges = self._mesh.edges if mesh.attribute("sharp_edge") else None  # which it keeps
+        still = packer.mesh(mesh, [one for one in mesh.attributes if one in lasting], edges)
+        animated = [one for one in mesh.attributes if one not in lasting]
+        self._frame = packer.frame(still, np.zeros(0), animated, {})
+        self._frame.mesh_id, self._posed, self._packer = self._mesh_id, mesh, packer
 
     def _copy(self, layout: _Layout) -> Layout:
         of_corners = bound("mr_drawing_corner_vertices", c_void_p, c_void_p)(self._address)

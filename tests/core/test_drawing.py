@@ -1,4 +1,4 @@
-"""The core's layouts, and what it draws besides what test_drawing_in_blender.py compares."""
+"""The core's layouts, and what it draws besides what is compared with Blender in tests/scene."""
 
 from dataclasses import replace
 

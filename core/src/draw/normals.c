@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "draw/lanes.h"
+#include "draw/triangles.h"
+
 /* Directions with a larger cosine count as one. It stands for 0.8 degrees, as in Blender. */
 #define PARALLEL (1 - 1e-4F)
 /* A custom normal with a smaller square is a zero that lossy coding has moved. */
@@ -122,34 +125,60 @@ mr_status mr_plan_shading(mr_arena *arena, mr_arena *scratch, const mr_inputs *i
     memcpy(kept, of_corners, sides->count * sizeof *kept);
     *shading = (mr_shading){.fan_count = fans.count, .corner_fans = kept};
     MR_NEW_UNSET(arena, shading->automatic, fans.count);
+    MR_NEW_UNSET(arena, shading->angles, mr_largest_face(mesh->face_sizes, mesh->face_count));
     return turns ? list_spokes(arena, mesh, sides, &fans, shading) : MESHREEL_OK;
 }
 
-/* Each fan's normal: those of its faces, weighted by the angles of their corners. */
+/* Add the normals of up to four faces to the fans of their corners, weighted by the angles there.
+ */
+static inline void add_faces(const mr_shading *shading, const float *positions,
+                             const uint32_t *points, const uint32_t *fans, const uint32_t *sizes,
+                             uint32_t count) {
+    /* A lane that has no face repeats the first, and one whose face has ended stays at its start.
+     */
+    uint32_t starts[MR_FOUR], ends[MR_FOUR], at[MR_FOUR], largest = 0;
+    for (uint32_t lane = 0; lane < MR_FOUR; lane++) {
+        starts[lane] = lane && lane < count ? ends[lane - 1] : 0;
+        ends[lane] = starts[lane] + sizes[lane < count ? lane : 0];
+        largest = ends[lane] - starts[lane] > largest ? ends[lane] - starts[lane] : largest;
+        at[lane] = points[ends[lane] - 1];
+    }
+    mr_four last = mr_four_points(positions, at), area = {0}, here = {0};
+    for (int lane = 0; lane < MR_FOUR; lane++)
+        at[lane] = points[starts[lane]];
+    mr_four origin = mr_four_points(positions, at);
+    mr_four arriving = mr_four_unit(mr_four_minus(origin, last));
+    for (uint32_t i = 1; i <= largest; i++) {
+        for (int lane = 0; lane < MR_FOUR; lane++)
+            at[lane] = points[starts[lane] + (starts[lane] + i < ends[lane] ? i : 0)];
+        mr_four next = mr_four_minus(mr_four_points(positions, at), origin);
+        mr_four leaving = mr_four_unit(mr_four_minus(next, here));
+        shading->angles[i - 1] = mr_four_corner_angles(arriving, leaving);
+        area = mr_four_plus(area, mr_four_cross(here, next));
+        arriving = leaving;
+        here = next;
+    }
+    for (uint32_t lane = 0; lane < count; lane++) {
+        mr_vector normal = mr_unit_or(mr_lane(area, (int)lane), MR_UP);
+        const mr_vector *angles = shading->angles;
+        for (uint32_t c = starts[lane]; c < ends[lane]; c++, angles++) {
+            /* A corner with no angle still counts a little, or a flat sliver would point up. */
+            mr_vector *sum = &shading->automatic[fans[c]];
+            *sum = mr_plus_scaled(*sum, normal, angles->at[lane] + 1e-10F);
+        }
+    }
+}
+
 static void find_automatic(const mr_shading *shading, const meshreel_mesh *mesh,
                            const float *positions) {
     mr_vector *sums = shading->automatic;
-    const uint32_t *points = mesh->corners, *fans = shading->corner_fans;
     memset(sums, 0, shading->fan_count * sizeof *sums);
-    for (uint32_t f = 0; f < mesh->face_count; f++) {
-        uint32_t size = mesh->face_sizes[f];
-        mr_vector normal = mr_face_normal(positions, points, size);
-        mr_vector next = mr_point_at(positions, *points);
-        mr_vector closing = mr_unit(mr_minus(next, mr_point_at(positions, points[size - 1])));
-        mr_vector arriving = closing;
-        for (uint32_t i = 0; i < size; i++) {
-            mr_vector here = next, leaving = closing;
-            if (i + 1 < size) {
-                next = mr_point_at(positions, points[i + 1]);
-                leaving = mr_unit(mr_minus(next, here));
-            }
-            /* A corner with no angle still counts a little, or a flat sliver would point up. */
-            float angle = mr_arc_cosine(-mr_dot(arriving, leaving)) + 1e-10F;
-            sums[fans[i]] = mr_plus_scaled(sums[fans[i]], normal, angle);
-            arriving = leaving;
-        }
-        points += size;
-        fans += size;
+    for (uint32_t f = 0, start = 0; f < mesh->face_count;) {
+        uint32_t count = mesh->face_count - f < MR_FOUR ? mesh->face_count - f : MR_FOUR;
+        add_faces(shading, positions, mesh->corners + start, shading->corner_fans + start,
+                  mesh->face_sizes + f, count);
+        for (; count; count--)
+            start += mesh->face_sizes[f++];
     }
     for (uint32_t f = 0; f < shading->fan_count; f++)
         sums[f] = mr_unit_or(sums[f], MR_UP);
@@ -166,15 +195,23 @@ static mr_space space_of(const mr_shading *shading, uint32_t fan, const float *p
     const uint32_t *spokes = shading->spokes + hub->first_spoke;
     uint32_t count = hub->spoke_count - hub->is_closed;
     mr_vector normal = shading->automatic[fan], centre = mr_point_at(positions, hub->point);
+    mr_four normals = mr_four_vectors(normal, normal, normal, normal);
+    mr_four centres = mr_four_vectors(centre, centre, centre, centre);
     mr_vector first = MR_NOWHERE, last = MR_NOWHERE;
     mr_space space = {.span = TURN};
-    for (uint32_t i = 0; i < count; i++) {
-        last = mr_unit(mr_minus(mr_point_at(positions, spokes[i]), centre));
-        first = i ? first : last;
-        space.opening += mr_arc_cosine(mr_dot(last, normal)) / (float)count;
+    for (uint32_t i = 0; i < count; i += MR_FOUR) {
+        uint32_t at[MR_FOUR];
+        for (uint32_t lane = 0; lane < MR_FOUR; lane++)
+            at[lane] = spokes[i + lane < count ? i + lane : count - 1];
+        mr_four edges = mr_four_unit(mr_four_minus(mr_four_points(positions, at), centres));
+        mr_vector angles = mr_four_arc_cosines(mr_four_dot(edges, normals));
+        for (uint32_t lane = 0; lane < MR_FOUR; lane++)
+            space.opening += i + lane < count ? angles.at[lane] : 0;
+        first = i ? first : mr_lane(edges, 0);
+        last = hub->is_closed ? first : mr_lane(edges, MR_FOUR - 1);
     }
-    last = hub->is_closed ? first : last;
-    if (!is_given(first) || fabsf(mr_dot(first, normal)) >= PARALLEL ||
+    space.opening /= (float)count;
+    if (!(mr_dot(first, first) > 0.5F) || fabsf(mr_dot(first, normal)) >= PARALLEL ||
         fabsf(mr_dot(last, normal)) >= PARALLEL)
         return (mr_space){0};
     space.along = mr_unit(mr_across(first, normal));

@@ -11,6 +11,7 @@ typedef struct mr_shading {
     uint32_t fan_count;
     const uint32_t *corner_fans;
     mr_vector *automatic; /* Room for each fan's normal. */
+    mr_vector *angles;    /* Room for those at the corners of four faces. */
     /* For custom normals that turn with the surface, and otherwise NULL: the fans, the points that
      * their edges lead to, room for their spaces, and each drawn vertex's normal in its space. */
     struct mr_hub *hubs;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "draw/lanes.h"
+
 static inline uint32_t element_of(const mr_inputs *inputs, const mr_values *values,
                                   uint32_t corner) {
     return values->domain == MESHREEL_POINT ? inputs->mesh->corners[corner] : corner;
@@ -79,29 +81,57 @@ mr_status mr_plan_tangents(mr_arena *arena, mr_arena *scratch, const mr_inputs *
     return MESHREEL_OK;
 }
 
-typedef struct corner {
-    mr_vector place, uv, normal, *sum;
-} corner;
+/* Triangles wait here until there are four to work on at once. */
+typedef struct queue {
+    const mr_tangents *tangents;
+    const mr_inputs *inputs;
+    const uint32_t *corner_vertices;
+    const mr_vector *normals;
+    uint32_t corners[3][MR_FOUR];
+    int count;
+} queue;
 
 /* Each corner gets the direction in which u rises, weighted by its angle, both across its normal.
  */
-static inline void add_triangle(const corner *a, const corner *b, const corner *c) {
-    const corner *corners[] = {a, b, c};
-    mr_vector sides[] = {mr_minus(b->place, a->place), mr_minus(c->place, b->place),
-                         mr_minus(a->place, c->place)};
-    mr_vector first = mr_minus(b->uv, a->uv), second = mr_minus(c->uv, a->uv);
-    float area = twice_area(first, second);
-    if (!(fabsf(area) > FLT_MIN))
-        return;
-    mr_vector rising = mr_plus_scaled(mr_scaled(sides[0], second.at[1]), sides[2], first.at[1]);
+static void add_waiting(queue *waiting) {
+    const mr_inputs *inputs = waiting->inputs;
+    mr_four places[3], uvs[3], sides[3];
     for (int i = 0; i < 3; i++) {
-        mr_vector normal = corners[i]->normal;
-        mr_vector leaving = mr_unit(mr_across(sides[i], normal));
-        mr_vector arriving = mr_unit(mr_across(sides[(i + 2) % 3], normal));
-        float angle = copysignf(mr_arc_cosine(-mr_dot(leaving, arriving)), area);
-        *corners[i]->sum =
-            mr_plus_scaled(*corners[i]->sum, mr_unit(mr_across(rising, normal)), angle);
+        const uint32_t *c = waiting->corners[i], *points = inputs->mesh->corners;
+        const uint32_t at[] = {points[c[0]], points[c[1]], points[c[2]], points[c[3]]};
+        places[i] = mr_four_points(inputs->frame->positions, at);
+        uvs[i] = mr_four_vectors(uv_at(inputs, c[0]), uv_at(inputs, c[1]), uv_at(inputs, c[2]),
+                                 uv_at(inputs, c[3]));
     }
+    for (int i = 0; i < 3; i++)
+        sides[i] = mr_four_minus(places[(i + 1) % 3], places[i]);
+    mr_four first = mr_four_minus(uvs[1], uvs[0]), second = mr_four_minus(uvs[2], uvs[0]);
+    mr_vector areas = mr_four_cross(first, second).z;
+    mr_four rising =
+        mr_four_plus(mr_four_scaled(sides[0], second.y), mr_four_scaled(sides[2], first.y));
+    for (int i = 0; i < 3; i++) {
+        const uint32_t *c = waiting->corners[i], *v = waiting->corner_vertices;
+        const mr_vector *all = waiting->normals;
+        mr_four normals = mr_four_vectors(all[v[c[0]]], all[v[c[1]]], all[v[c[2]]], all[v[c[3]]]);
+        mr_vector angles =
+            mr_four_corner_angles(mr_four_unit(mr_four_across(sides[(i + 2) % 3], normals)),
+                                  mr_four_unit(mr_four_across(sides[i], normals)));
+        mr_four parts = mr_four_scaled(mr_four_unit(mr_four_across(rising, normals)), angles);
+        for (int lane = 0; lane < MR_FOUR; lane++) {
+            mr_vector *sum = &waiting->tangents->sums[waiting->tangents->corner_fans[c[lane]]];
+            if (lane < waiting->count && fabsf(areas.at[lane]) > FLT_MIN)
+                *sum = mr_plus_scaled(*sum, mr_lane(parts, lane), copysignf(1, areas.at[lane]));
+        }
+    }
+    waiting->count = 0;
+}
+
+static inline void add_triangle(queue *waiting, uint32_t a, uint32_t b, uint32_t c) {
+    waiting->corners[0][waiting->count] = a;
+    waiting->corners[1][waiting->count] = b;
+    waiting->corners[2][waiting->count] = c;
+    if (++waiting->count == MR_FOUR)
+        add_waiting(waiting);
 }
 
 static inline float square_between(mr_vector a, mr_vector b) {
@@ -109,38 +139,33 @@ static inline float square_between(mr_vector a, mr_vector b) {
 }
 
 /* A quad is cut along its shorter diagonal in the UV map, or else in space. */
-static void add_quad(const corner *at) {
-    float even = square_between(at[0].uv, at[2].uv), odd = square_between(at[1].uv, at[3].uv);
+static void add_quad(queue *waiting, uint32_t c) {
+    const mr_inputs *inputs = waiting->inputs;
+    float even = square_between(uv_at(inputs, c), uv_at(inputs, c + 2));
+    float odd = square_between(uv_at(inputs, c + 1), uv_at(inputs, c + 3));
     if (even == odd) {
-        even = square_between(at[0].place, at[2].place);
-        odd = square_between(at[1].place, at[3].place);
+        even = square_between(place_at(inputs, c), place_at(inputs, c + 2));
+        odd = square_between(place_at(inputs, c + 1), place_at(inputs, c + 3));
     }
-    add_triangle(&at[0], &at[1], &at[odd < even ? 3 : 2]);
-    add_triangle(&at[odd < even ? 1 : 0], &at[2], &at[3]);
+    add_triangle(waiting, c, c + 1, c + 2 + (odd < even));
+    add_triangle(waiting, c + (odd < even), c + 2, c + 3);
 }
 
 void mr_find_tangents(const mr_tangents *tangents, const mr_inputs *inputs,
                       const uint32_t *triangles, const uint32_t *corner_vertices,
                       const mr_drawn *drawn) {
     const meshreel_mesh *mesh = inputs->mesh;
+    queue waiting = {tangents, inputs, corner_vertices, drawn->normals, {{0}}, 0};
     memset(tangents->sums, 0, tangents->fan_count * sizeof *tangents->sums);
     for (uint32_t f = 0, start = 0; f < mesh->face_count; start += mesh->face_sizes[f++]) {
-        uint32_t size = mesh->face_sizes[f], pieces = size > 4 ? size - 2 : 1;
-        for (uint32_t piece = 0; piece < pieces; piece++) {
-            corner at[4];
-            for (uint32_t i = 0; i < (size == 4 ? 4U : 3U); i++) {
-                uint32_t c = size > 4 ? triangles[3 * piece + i] : start + i;
-                at[i] = (corner){place_at(inputs, c), uv_at(inputs, c),
-                                 drawn->normals[corner_vertices[c]],
-                                 &tangents->sums[tangents->corner_fans[c]]};
-            }
-            if (size == 4)
-                add_quad(at);
-            else
-                add_triangle(&at[0], &at[1], &at[2]);
-        }
-        triangles += 3 * (size_t)(size - 2);
+        uint32_t size = mesh->face_sizes[f];
+        if (size == 4)
+            add_quad(&waiting, start);
+        for (uint32_t i = 2; i < size; i++, triangles += 3)
+            if (size != 4)
+                add_triangle(&waiting, triangles[0], triangles[1], triangles[2]);
     }
+    add_waiting(&waiting);
     for (uint32_t v = 0; v < drawn->layout.vertex_count; v++) {
         mr_vector sum = tangents->sums[tangents->corner_fans[drawn->layout.corners[v]]];
         drawn->tangents[v] = mr_unit_across(sum, drawn->normals[v]);

@@ -131,13 +131,18 @@ static bool folds(const uint32_t *points, const float *positions) {
     return mr_dot(mr_cross(spokes[0], spokes[1]), mr_cross(spokes[2], spokes[1])) > 0;
 }
 
+uint32_t mr_largest_face(const uint32_t *face_sizes, uint32_t face_count) {
+    uint32_t largest = 0;
+    for (uint32_t f = 0; f < face_count; f++)
+        largest = face_sizes[f] > largest ? face_sizes[f] : largest;
+    return largest;
+}
+
 mr_status mr_cut_faces(mr_arena *arena, const uint32_t *face_sizes, uint32_t face_count,
                        const uint32_t *corners, const float *positions, uint32_t *triangles) {
     static const uint32_t quads[2][6] = {{0, 1, 2, 0, 2, 3}, {0, 1, 3, 1, 2, 3}};
     polygon face = {.tests_left = MOST_TESTS};
-    uint32_t largest = 0;
-    for (uint32_t f = 0; f < face_count; f++)
-        largest = face_sizes[f] > largest ? face_sizes[f] : largest;
+    uint32_t largest = mr_largest_face(face_sizes, face_count);
     MR_SCRATCH(arena, scratch);
     MR_NEW(scratch, face.corners, largest);
     MR_NEW(scratch, face.dents, largest);

@@ -36,38 +36,28 @@ def polygons(random, sizes):
     return np.array(places), faces
 
 
-@pytest.fixture
-def in_blender():
-    made = []
-
-    def make(positions, faces, *attributes):
-        """The same mesh twice: Blender's, and a frame of ours."""
-        theirs = bpy.data.meshes.new("Awkward")
-        made.append(theirs)
-        theirs.from_pydata(positions.tolist(), [], faces, shade_flat=False)
-        bare = Mesh.from_faces(len(positions), faces)
-        places = {tuple(edge): place for place, edge in enumerate(bare.edges.tolist())}
-        for one in attributes:
-            values = one.values
-            if one.domain == "edge":
-                values = values[[places[edge.key] for edge in theirs.edges]]
-            if one.name == "custom_normal":
-                theirs.normals_split_custom_set(values.tolist())
-            else:
-                layer = theirs.attributes.new(one.name, one.kind, one.domain.upper())
-                layer.data.foreach_set(
-                    "vector" if one.kind == "FLOAT2" else "value", values.ravel()
-                )
-        theirs.update()
-        if theirs.has_custom_normals:  # it marks edges where they part, and an export keeps those
-            sharp = np.zeros((len(places), 1), bool)
-            sharp[[places[edge.key] for edge in theirs.edges if edge.use_edge_sharp]] = True
-            attributes = (Attribute("sharp_edge", "edge", "BOOLEAN", sharp), *attributes)
-        ours = Mesh(len(positions), bare.face_sizes, bare.corners, attributes=attributes)
-        return theirs, Frame(ours, positions.astype(np.float32))
-
-    yield make
-    bpy.data.batch_remove(made)
+def in_blender(positions, faces, *attributes):
+    """The same mesh twice: Blender's, and a frame of ours."""
+    theirs = bpy.data.meshes.new("Awkward")
+    theirs.from_pydata(positions.tolist(), [], faces, shade_flat=False)
+    bare = Mesh.from_faces(len(positions), faces)
+    places = {tuple(edge): place for place, edge in enumerate(bare.edges.tolist())}
+    for one in attributes:
+        values = one.values
+        if one.domain == "edge":
+            values = values[[places[edge.key] for edge in theirs.edges]]
+        if one.name == "custom_normal":
+            theirs.normals_split_custom_set(values.tolist())
+        else:
+            layer = theirs.attributes.new(one.name, one.kind, one.domain.upper())
+            layer.data.foreach_set("vector" if one.kind == "FLOAT2" else "value", values.ravel())
+    theirs.update()
+    if theirs.has_custom_normals:  # it marks edges where they part, and an export keeps those
+        sharp = np.zeros((len(places), 1), bool)
+        sharp[[places[edge.key] for edge in theirs.edges if edge.use_edge_sharp]] = True
+        attributes = (Attribute("sharp_edge", "edge", "BOOLEAN", sharp), *attributes)
+    ours = Mesh(len(positions), bare.face_sizes, bare.corners, attributes=attributes)
+    return theirs, Frame(ours, positions.astype(np.float32))
 
 
 def creases(random, positions, faces, domains):
@@ -91,7 +81,7 @@ SHARPNESS = [{}, {"face": 0.2}, {"edge": 0.3}, {"face": 0.1, "edge": 0.2}, {"fac
 
 
 @pytest.mark.parametrize("sharpness", SHARPNESS, ids=str)
-def test_normals(sharpness, in_blender):
+def test_normals(sharpness):
     random = np.random.default_rng(1)
     for positions, faces in (sheet(random), polygons(random, range(3, 12))):
         theirs, frame = in_blender(positions, faces, *creases(random, positions, faces, sharpness))
@@ -101,9 +91,7 @@ def test_normals(sharpness, in_blender):
 
 @pytest.mark.parametrize("on_points", [True, False])
 @pytest.mark.parametrize("sharpness", SHARPNESS[:4], ids=str)
-def test_custom_normals_that_are_stored_once_turn_with_the_surface(
-    sharpness, on_points, in_blender
-):
+def test_custom_normals_that_are_stored_once_turn_with_the_surface(sharpness, on_points):
     random = np.random.default_rng(2)
     positions, faces = sheet(random)
     corners = np.concatenate(faces)
@@ -129,7 +117,7 @@ def test_custom_normals_that_are_stored_once_turn_with_the_surface(
     np.testing.assert_allclose(normals, normals_of(theirs), atol=3e-3)
 
 
-def test_triangles(in_blender):
+def test_triangles():
     random = np.random.default_rng(3)
     theirs, frame = in_blender(*polygons(random, [*[4] * 60, *range(3, 40), *range(5, 9), 300]))
     triangles = cut_faces(frame.mesh.face_sizes, frame.mesh.corners, frame.positions)
@@ -139,7 +127,7 @@ def test_triangles(in_blender):
 
 @pytest.mark.parametrize("sharpness", SHARPNESS, ids=str)
 @pytest.mark.parametrize("mapping", ["even", "warped", "mirrored", "seam"])
-def test_tangents(mapping, sharpness, in_blender):
+def test_tangents(mapping, sharpness):
     random = np.random.default_rng(4)
     positions, faces = sheet(random)
     corners, sizes = np.concatenate(faces), list(map(len, faces))
@@ -165,67 +153,69 @@ def test_tangents(mapping, sharpness, in_blender):
     np.testing.assert_allclose(by_corner(drawing, frame, "tangents"), expected, atol=2e-3)
 
 
-def test_smooth_curves():
-    """Every type of curve, open and closed, as Blender turns it into a mesh."""
-    random, steps = np.random.default_rng(5), 4
-    # The type, whether it is closed, its order, and its knots mode.
-    kinds = [(kind, closed, 4, 0) for kind in range(4) for closed in (0, 1)]
-    kinds += [(3, 0, 4, 1), (3, 0, 3, 1), (3, 0, 3, 0)]
-    count = 6 * len(kinds)
-    positions, left, right = random.normal(size=(3, count, 3)).astype(np.float32)
-    types, cyclic, orders, modes = np.array(kinds, np.int32).T[:, :, None]
-    attributes = (
-        Attribute("curve_type", "curve", "INT8", types),
-        Attribute("cyclic", "curve", "BOOLEAN", cyclic.astype(bool)),
-        Attribute("nurbs_order", "curve", "INT8", orders),
-        Attribute("knots_mode", "curve", "INT8", modes),
-        Attribute("resolution", "curve", "INT", np.full_like(types, steps)),
-        Attribute("nurbs_weight", "point", "FLOAT", random.uniform(0.5, 2, (count, 1))),
-        Attribute("handle_left", "point", "FLOAT_VECTOR", left),
-        Attribute("handle_right", "point", "FLOAT_VECTOR", right),
-    )
-    sizes = np.full(len(kinds), 6, np.int32)
-    mesh = Mesh(count, attributes=attributes, geometry="curves", curve_sizes=sizes)
-    drawing = Drawing(mesh, Style(strand_steps=32))
-    lines = drawing.pose(Frame(mesh, positions)).indices.reshape(-1, 2)
-    starts, ends = drawing.draw()["positions"][lines.T]
-
-    theirs = evaluated_points(mesh, positions)
-    along, offsets = ends - starts, theirs[:, None] - starts
-    shares = ((offsets * along).sum(axis=2) / (along**2).sum(axis=1)).clip(0, 1)
-    distances = np.linalg.norm(offsets - shares[..., None] * along, axis=2).min(axis=1)
-    assert len(theirs) > 2 * count
-    assert distances.max() < 5e-3
-
-
-def evaluated_points(mesh, positions):
-    curves = bpy.data.hair_curves.new("Curves")
-    curves.add_curves(mesh.curve_sizes.tolist())
-    curves.attributes["position"].data.foreach_set("vector", positions.ravel())
-    types, *others = mesh.attributes
-    for kind, name in enumerate(("CATMULL_ROM", "POLY", "BEZIER", "NURBS")):
-        curves.set_types(type=name, indices=np.flatnonzero(types.values == kind).tolist())
-    free = np.zeros((len(positions), 1), np.int32)
-    others += [
-        Attribute(f"handle_type_{side}", "point", "INT8", free) for side in ("left", "right")
-    ]
-    for one in others:
-        layer = curves.attributes.get(one.name)
-        layer = layer or curves.attributes.new(one.name, one.kind, one.domain.upper())
-        layer.data.foreach_set("vector" if "VECTOR" in one.kind else "value", one.values.ravel())
+def as_mesh(curves):
+    """The points that Blender evaluates for some curves."""
     tree = bpy.data.node_groups.new("To Mesh", "GeometryNodeTree")
-    for way in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
-    source, holder = bpy.data.objects.new("Curves", curves), bpy.data.meshes.new("Holder")
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
     names = "GeometryNodeObjectInfo", "GeometryNodeCurveToMesh", "NodeGroupOutput"
     info, convert, output = map(tree.nodes.new, names)
-    info.inputs["Object"].default_value = source
+    info.inputs["Object"].default_value = bpy.data.objects.new("Curves", curves)
     tree.links.new(info.outputs["Geometry"], convert.inputs[0])
     tree.links.new(convert.outputs[0], output.inputs[0])
-    shown = bpy.data.objects.new("Holder", holder)
+    shown = bpy.data.objects.new("Holder", bpy.data.meshes.new("Holder"))
     shown.modifiers.new("To Mesh", "NODES").node_group = tree
     bpy.context.scene.collection.objects.link(shown)
     vertices = shown.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
-    points = np.array([one.co for one in vertices])
-    bpy.data.batch_remove([shown, source, curves, holder, tree])
-    return points
+    return np.array([one.co for one in vertices])
+
+
+@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "order", "reaches_ends"),
+    [("CATMULL_ROM", 4, 0), ("BEZIER", 4, 0), ("NURBS", 4, 0), ("NURBS", 3, 0), ("NURBS", 4, 1)],
+)
+def test_smooth_curves(kind, order, reaches_ends, closed):
+    random, reaches_ends = np.random.default_rng(5), reaches_ends and not closed
+    positions, left, right = random.normal(size=(3, 6, 3)).astype(np.float32)
+    weights = random.uniform(0.5, 2, (6, 1))
+    if kind == "CATMULL_ROM":
+        curves = bpy.data.hair_curves.new("Hair")
+        curves.attributes.new("cyclic", "BOOLEAN", "CURVE")
+        curves.add_curves([6])
+        curves.attributes["cyclic"].data[0].value = closed
+        curves.attributes["position"].data.foreach_set("vector", positions.ravel())
+    else:
+        curves = bpy.data.curves.new("Curve", "CURVE")
+        curves.dimensions, spline = "3D", curves.splines.new(kind)
+        if kind == "BEZIER":
+            spline.bezier_points.add(5)
+            for name, values in (("co", positions), ("handle_left", left), ("handle_right", right)):
+                spline.bezier_points.foreach_set(name, values.ravel())
+        else:
+            spline.points.add(5)
+            spline.points.foreach_set("co", np.hstack([positions, weights]).ravel())
+            spline.order_u, spline.use_endpoint_u = order, bool(reaches_ends)
+        spline.use_cyclic_u = closed
+
+    number = ("CATMULL_ROM", "POLY", "BEZIER", "NURBS").index(kind)
+    settings = {
+        "curve_type": number,
+        "cyclic": closed,
+        "nurbs_order": order,
+        "knots_mode": reaches_ends,
+    }
+    attributes = (
+        *(Attribute(name, "curve", "INT", np.array([[value]])) for name, value in settings.items()),
+        Attribute("nurbs_weight", "point", "FLOAT", weights),
+        Attribute("handle_left", "point", "FLOAT_VECTOR", left),
+        Attribute("handle_right", "point", "FLOAT_VECTOR", right),
+    )
+    mesh = Mesh(6, attributes=attributes, geometry="curves", curve_sizes=np.array([6]))
+    drawing = Drawing(mesh, Style(strand_steps=32))
+    lines = drawing.pose(Frame(mesh, positions)).indices.reshape(-1, 2)
+    starts, ends = drawing.draw()["positions"][lines.T]
+    along, offsets = ends - starts, as_mesh(curves)[:, None] - starts
+    shares = ((offsets * along).sum(axis=2) / (along**2).sum(axis=1)).clip(0, 1)
+    distances = np.linalg.norm(offsets - shares[..., None] * along, axis=2).min(axis=1)
+    assert len(distances) > 30
+    assert distances.max() < 5e-3
