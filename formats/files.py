@@ -19,7 +19,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.track import Recording
 from ..reel.array_store import ArrayStore
 from . import merging, views
-from .protocol import Destination, Format, Holds, Input, Omissions
+from .protocol import Destination, Format, GltfOptions, Holds, Input, Omissions
 from .registry import format_of, suffix_of, suffixes
 from .sequences.numbering import find_sequence
 from .spool import spooled
@@ -86,6 +86,7 @@ def save(
     world_space: bool = False,
     name: str = "",
     limits: Mapping[str, float] | None = None,
+    gltf: GltfOptions | None = None,
 ) -> list[AnyRecording]:
     """Write another tool's file, atomically. Returns the recordings as they were written.
 
@@ -120,7 +121,10 @@ def save(
             tracks = _settled(tracks, recordings, between(progress, 0, 0.5))
             progress = between(progress, 0.5, 1)
         _check_topology(tracks, format_)
-    format_.write(Destination(path, progress, notify, omissions, limits or {}), tracks)
+    destination = Destination(
+        path, progress, notify, omissions, limits or {}, gltf or GltfOptions()
+    )
+    format_.write(destination, tracks)
     if left_out := str(omissions):
         notify(f"left out of {os.fspath(path)}: {left_out}")
     return tracks

@@ -73,6 +73,15 @@ class Input:
 
 
 @dataclass(frozen=True)
+class GltfOptions:
+    """By default a file needs no extension, and suits the players that allow only 256 targets."""
+
+    most_targets: int = 256  # of one mesh; at least 2
+    quantize: bool = False  # KHR_mesh_quantization
+    meshopt: bool = False  # EXT_meshopt_compression, which brings the other with it
+
+
+@dataclass(frozen=True)
 class Destination:
     """Where to write. A writer replaces what is there only once it has succeeded."""
 
@@ -82,6 +91,7 @@ class Destination:
     omissions: Omissions = field(default_factory=Omissions)
     # By track, the error that a lossy format may add.
     limits: Mapping[str, float] = field(default_factory=dict)
+    gltf: GltfOptions = field(default_factory=GltfOptions)
 
 
 @dataclass(frozen=True)

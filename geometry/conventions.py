@@ -34,6 +34,8 @@ TIME_STRETCH = "time_stretch"
 ACTIVE_UV, RENDER_UV = "active_uv", "render_uv"
 ACTIVE_COLOUR, RENDER_COLOUR = "active_colour", "render_colour"
 ANIMATED_COLOUR = "animated_colour"  # the one that the "colours" channel came from
+# A key of `Mesh.notes`: a line for each material that does not show the mesh's color attribute.
+UNPAINTED = "unpainted_materials"
 
 HANDLES = ("handle_left", "handle_right")  # FLOAT_VECTOR on the points of Bézier curves
 DEFAULT_RADIUS = 0.01  # of points and curves that have none

@@ -16,7 +16,7 @@ from ..._atomic import FilePath
 from ..._progress import Progress, between
 from ...codecs.protocol import FULL
 from ...formats import files, geometry_images, reels
-from ...formats.protocol import Format, Holds
+from ...formats.protocol import Format, GltfOptions, Holds
 from ...formats.registry import format_of, suffix_of, suffixes
 from ...formats.sequences.numbering import note_stale_files
 from ...formats.text import Notify
@@ -65,12 +65,30 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="accept a file that is cut short or damaged, and write its whole segments",
     )
-    parser.add_argument(
+    gltf = parser.add_argument_group("for .glb")
+    gltf.add_argument(
         "--max-error",
         type=values.distance,
         metavar="DISTANCE",
-        help="the error that the morph targets of a .glb may add: 0.5%%, 2mm or 0.002 units "
+        help="the error that morph targets may add: 0.5%%, 2mm or 0.002 units "
         "(default: the file's own limit)",
+    )
+    gltf.add_argument(
+        "--max-targets",
+        type=values.whole_number,
+        metavar="N",
+        help="the most morph targets that a mesh gets, even if the error is then larger "
+        f"(default: {GltfOptions.most_targets}, which is all that some players allow)",
+    )
+    gltf.add_argument(
+        "--quantize",
+        action="store_true",
+        help="store morph targets as small integers; players need KHR_mesh_quantization",
+    )
+    gltf.add_argument(
+        "--meshopt",
+        action="store_true",
+        help="quantize and compress; players also need EXT_meshopt_compression",
     )
     add_level_flags(parser)
 
@@ -83,6 +101,10 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.max_error and suffix_of(args.output) != ".glb":
         raise console.UsageError("--max-error is for .glb; the other formats add no error")
+    if (args.max_targets or args.quantize or args.meshopt) and suffix_of(args.output) != ".glb":
+        raise console.UsageError("--max-targets, --quantize and --meshopt are for .glb")
+    if args.max_targets in (0, 1):
+        raise console.UsageError("--max-targets must be at least 2")
     with Reel(args.input, args.partial) as reel:
         for lost in reel.lost_tracks:
             console.note(f"{lost.name!r} is left out: none of its segments is whole")
@@ -142,7 +164,9 @@ def _convert(
     limits = {one.header.name: one.header.limit for one in tracks if one.header.limit}
     if args.max_error:
         limits = {one.track.name: _limit_of(one, args) for one in recordings}
-    return _summary(files.save(path, recordings, progress, notify, in_world_space, name, limits))
+    gltf = GltfOptions(args.max_targets or GltfOptions.most_targets, args.quantize, args.meshopt)
+    written = files.save(path, recordings, progress, notify, in_world_space, name, limits, gltf)
+    return _summary(written)
 
 
 def _limit_of(recording: AnyRecording, args: argparse.Namespace) -> float:

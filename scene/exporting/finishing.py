@@ -72,6 +72,7 @@ def finish_tracks(
             draft.recording = _settle_changing(draft, draft.recording, shot, findings)
         else:
             draft.recording = _settle_fixed(draft, draft.recording, shot, findings)
+        _note_unpainted(draft, materials)
     _add_generated_coordinates(shot, everything, materials, findings)
     return [draft.recording for draft in everything]
 
@@ -121,6 +122,14 @@ def _unique(name: str, taken: set[str]) -> str:
 def _change_track(draft: Draft, **changes: Any) -> None:
     track = replace(draft.recording.track, name=draft.name, **changes)
     draft.recording = replace(draft.recording, track=track)
+
+
+def _note_unpainted(draft: Draft, materials: Materials) -> None:
+    """Other programs would tint every material with the mesh's colors."""
+    mesh = draft.recording.track.mesh
+    if names.RENDER_COLOUR in mesh.notes and (unpainted := materials.unpainted(mesh.materials)):
+        notes = {**mesh.notes, names.UNPAINTED: "\n".join(unpainted)}
+        _change_track(draft, mesh=replace(mesh, notes=notes))
 
 
 def _settle_fixed(draft: Draft, recording: Recording, shot: Shot, findings: Findings) -> Recording:

@@ -19,6 +19,7 @@ class _Facts(NamedTuple):
     reads_generated: bool
     reads_object: bool
     instancer_attributes: set[str]
+    reads_attributes: bool
 
 
 class Materials:
@@ -39,6 +40,10 @@ class Materials:
     def read_generated(self, names: Iterable[str]) -> bool:
         return any(self._facts[name].reads_generated for name in names if name)
 
+    def unpainted(self, names: Iterable[str]) -> list[str]:
+        """Those that cannot show a color attribute."""
+        return [name for name in names if name and not self._facts[name].reads_attributes]
+
     def instancer_attributes(self, names: Iterable[str]) -> set[str]:
         return {one for name in names if name for one in self._facts[name].instancer_attributes}
 
@@ -57,6 +62,7 @@ def _examine(material: Any) -> _Facts:
         any(map(_reads_generated, used)),
         any(map(_reads_object, used)),
         {node.attribute_name for node in used if node.type == "ATTRIBUTE" and _reads_object(node)},
+        any(node.type in ("ATTRIBUTE", "VERTEX_COLOR") for node in used),
     )
 
 

@@ -12,20 +12,24 @@ from ...._errors import MeshReelError
 from ...._version import VERSION
 from ....geometry.arrays import Array
 from ....reel.array_store import ArrayStore, Stored
+from .meshopt import attribute_stream, index_stream
 
 VERTICES, INDICES = 34962, 34963  # what a buffer view is for
 
+_MESHOPT = "EXT_meshopt_compression"
 _COMPONENT_TYPES = {"i1": 5120, "u1": 5121, "i2": 5122, "u2": 5123, "u4": 5125, "f4": 5126}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4"}
 
 
 class Document:
-    def __init__(self) -> None:
+    def __init__(self, is_compressed: bool = False) -> None:
         self.json: dict[str, Any] = {
             "asset": {"version": "2.0", "generator": f"MeshReel {VERSION}"}
         }
         self._store, self._size = ArrayStore(), 0
         self._views: list[Stored] = []
+        # Compressed views lie in the file's buffer, and unpack into a second one of this size.
+        self._is_compressed, self._unpacked_size = is_compressed, 0
 
     def add(self, kind: str, entry: dict[str, Any]) -> int:
         """Append to one of the lists, such as "nodes". Returns the entry's index."""
@@ -47,13 +51,14 @@ class Document:
         """Store (elements,) or (elements, components) values of a type that glTF has."""
         values = values.reshape(len(values), -1).astype(values.dtype.newbyteorder("<"), copy=False)
         data = np.ascontiguousarray(values).view(np.uint8)
-        view: dict[str, Any] = {"buffer": 0, "byteOffset": self._size}
+        view: dict[str, Any] = {"target": target} if target else {}
         if target == VERTICES:  # each vertex starts at a multiple of four bytes
             data = np.pad(data, [(0, 0), (0, -data.shape[1] % 4)])
             view["byteStride"] = data.shape[1]
-        view |= {"byteLength": data.size} | ({"target": target} if target else {})
-        self._views.append(self._store.add(np.pad(data.reshape(-1), (0, -data.size % 4))))
-        self._size += self._views[-1].shape[0]
+        if self._is_compressed:
+            view |= self._compressed(data, values[:, 0] if target == INDICES else None)
+        else:
+            view |= self._stored(data.reshape(-1))
         entry: dict[str, Any] = {
             "bufferView": self.add("bufferViews", view),
             "componentType": _COMPONENT_TYPES[values.dtype.str[1:]],
@@ -64,6 +69,23 @@ class Document:
         if bounds:
             entry |= {"min": values.min(axis=0).tolist(), "max": values.max(axis=0).tolist()}
         return self.add("accessors", entry)
+
+    def _stored(self, data: Array) -> dict[str, int]:
+        self._views.append(self._store.add(np.pad(data, (0, -len(data) % 4))))
+        start, self._size = self._size, self._size + self._views[-1].shape[0]
+        return {"buffer": 0, "byteOffset": start, "byteLength": len(data)}
+
+    def _compressed(self, data: Array, indices: Array | None) -> dict[str, Any]:
+        self.require(_MESHOPT)
+        stream = attribute_stream(data) if indices is None else index_stream(indices)
+        source = self._stored(np.frombuffer(stream, np.uint8)) | {
+            "mode": "ATTRIBUTES" if indices is None else "INDICES",
+            "count": len(data),
+            "byteStride": data.shape[1],
+        }
+        view = {"buffer": 1, "byteOffset": self._unpacked_size, "byteLength": data.size}
+        self._unpacked_size += data.size + -data.size % 4
+        return view | {"extensions": {_MESHOPT: source}}
 
     def animate(
         self, node: int, path: str, times: int, values: Array, is_stepped: bool = False
@@ -78,7 +100,9 @@ class Document:
         animation["channels"].append({"sampler": len(animation["samplers"]) - 1, "target": target})
 
     def write(self, file: BinaryIO) -> None:
-        content = {**self.json, "buffers": [{"byteLength": self._size}]}
+        unpacked = {"byteLength": self._unpacked_size, "extensions": {_MESHOPT: {"fallback": True}}}
+        buffers = [{"byteLength": self._size}, unpacked][: 2 if self._unpacked_size else 1]
+        content = {**self.json, "buffers": buffers}
         text = json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
         text += b" " * (-len(text) % 4)
         size = 12 + 8 + len(text) + 8 + self._size

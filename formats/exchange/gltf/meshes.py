@@ -11,8 +11,8 @@ import numpy as np
 from ...._progress import Progress, between
 from ....core.drawing import MOST_UV_MAPS, Drawing, Layout
 from ....geometry.arrays import Array, Frames
-from ....geometry.conventions import MATERIAL_INDEX, NORMALS
-from ....geometry.mesh import Mesh
+from ....geometry.conventions import MATERIAL_INDEX, NORMALS, UNPAINTED
+from ....geometry.mesh import Look, Mesh
 from ....geometry.track import Frame, Recording
 from ....reel.array_store import ArrayStore, StoredFrames
 from ...attributes import (
@@ -25,14 +25,15 @@ from ...attributes import (
     uv_maps,
     with_attributes,
 )
-from ...protocol import Omissions
+from ...protocol import Destination
 from ...shading import ShadingNormals
 from ..curves import OF_BASIS
 from .document import INDICES, VERTICES, Document
-from .morphs import Morphs, UnitRange, morphs_of, normal_targets
+from .morphs import Morphs, UnitRange, capped, morphs_of, normal_targets
 
 _MODES = {"points": 0, "lines": 1, "triangles": 4}
 _SHADING = NORMALS, SHARP_FACE, SHARP_EDGE
+_PLAIN = Look((0.8, 0.8, 0.8, 1.0), 0.5, 0.0)  # Blender's default material
 _QUANTISED = "KHR_mesh_quantization"
 
 
@@ -46,9 +47,11 @@ class WrittenMesh(NamedTuple):
 
 
 class MeshWriter:
-    def __init__(self, document: Document, omissions: Omissions) -> None:
-        self._document, self._omissions = document, omissions
-        self._materials: dict[str, int] = {}
+    def __init__(self, document: Document, destination: Destination) -> None:
+        self._document, self._omissions = document, destination.omissions
+        self._most_targets, self._notify = destination.gltf.most_targets, destination.notify
+        self._is_quantised = destination.gltf.quantize or destination.gltf.meshopt
+        self._materials: dict[tuple[str, bool], int] = {}
 
     def write(self, run: Recording, limit: float, progress: Progress) -> WrittenMesh:
         """`limit` is the object-space error that the morph targets may add."""
@@ -59,9 +62,10 @@ class MeshWriter:
         shading = ShadingNormals(run) if len(mesh.corners) and not is_flat else None
         drawing, layout = _laid_out(run, first, is_flat)
 
-        morphs = None if run.is_rigid else morphs_of(run, limit, between(progress, 0, 0.6))
-        morphs = morphs if morphs and morphs.blocks else None
-        base = morphs.base if morphs else first.positions
+        morphs = None if run.is_rigid else self._morphs(run, limit, between(progress, 0, 0.6))
+        # Whole numbers are lengths in steps, by which their node scales them.
+        step = morphs.step if morphs and self._is_quantised else 1.0
+        base = morphs.base * np.float32(morphs.step / step) if morphs else first.positions
         attributes = {"POSITION": document.accessor(base[layout.points], VERTICES, bounds=True)}
         for name, values in self._surface_values(run, mesh, drawing, layout):
             attributes[name] = document.accessor(values, VERTICES)
@@ -77,14 +81,24 @@ class MeshWriter:
                 self._add_normal_targets(
                     targets, normal_targets(frames, morphs.weights), unit_range
                 )
-        primitives = [shared | own for own in self._primitives(mesh, layout)]
+        primitives = list(self._primitives(mesh, layout, shared))
         entry: dict[str, Any] = {"name": run.track.name, "primitives": primitives}
         if morphs is None:
             return WrittenMesh(document.add("meshes", entry), 1.0, np.zeros((1, 0)), 0.0)
         entry["weights"] = unit_range.weights[0].tolist()
-        return WrittenMesh(
-            document.add("meshes", entry), morphs.step, unit_range.weights, morphs.error
+        return WrittenMesh(document.add("meshes", entry), step, unit_range.weights, morphs.error)
+
+    def _morphs(self, run: Recording, limit: float, progress: Progress) -> Morphs | None:
+        morphs, most = morphs_of(run, limit, progress), self._most_targets
+        if not morphs.blocks:
+            return None
+        if (needed := UnitRange(morphs.weights).weights.shape[1]) <= most:
+            return morphs
+        self._notify(
+            f"{run.track.name!r} gets {most} morph targets, of the {needed:,} that its error "
+            "limit needs; --max-targets allows more"
         )
+        return capped(morphs, run, most)
 
     def _surface_values(
         self, run: Recording, mesh: Mesh, drawing: Drawing, layout: Layout
@@ -108,7 +122,8 @@ class MeshWriter:
     ) -> list[dict[str, int]]:
         targets = []
         for target in unit_range.completed(map(np.multiply, morphs.targets(), unit_range.factors)):
-            values = _narrowest(target[layout.points])
+            values = target[layout.points]
+            values = _narrowest(values) if self._is_quantised else values * np.float32(morphs.step)
             if values.dtype != np.float32:
                 self._document.require(_QUANTISED)
             targets.append({"POSITION": self._document.accessor(values, VERTICES, bounds=True)})
@@ -117,37 +132,40 @@ class MeshWriter:
     def _add_normal_targets(
         self, targets: list[dict[str, int]], changes: Iterator[Array], unit_range: UnitRange
     ) -> None:
-        """As bytes where they are small enough."""
+        """As bytes, if that is allowed, where they are small enough."""
         grown = map(np.multiply, changes, unit_range.factors)
         rounded = (np.rint(127 * one) / 127 if np.abs(one).max() <= 1 else one for one in grown)
         for entry, values in zip(targets, unit_range.completed(rounded), strict=True):
-            if is_small := bool(np.abs(values).max() <= 1):
+            if is_small := self._is_quantised and bool(np.abs(values).max() <= 1):
                 self._document.require(_QUANTISED)
                 values = np.rint(127 * values).astype(np.int8)
             entry["NORMAL"] = self._document.accessor(values, VERTICES, normalized=is_small)
 
-    def _primitives(self, mesh: Mesh, layout: Layout) -> Iterator[dict[str, Any]]:
-        """One for each material."""
+    def _primitives(
+        self, mesh: Mesh, layout: Layout, shared: dict[str, Any]
+    ) -> Iterator[dict[str, Any]]:
+        """One for each material. glTF multiplies colors, where Blender shows one or the other."""
         if len(mesh.corners) and len(mesh.loose_edges):
             self._omissions.add("edges that belong to no face")
         indices = layout.indices.astype(np.uint16 if len(layout.points) < 0xFFFF else np.uint32)
+        unpainted = mesh.notes.get(UNPAINTED, "").splitlines()
         for first, count, slot in layout.groups.tolist():
-            entry = {"mode": _MODES[layout.primitive]}
+            entry = shared | {"mode": _MODES[layout.primitive]}
             if len(indices):
                 entry["indices"] = self._document.accessor(indices[first : first + count], INDICES)
             name = mesh.materials[slot] if mesh.materials else ""
-            yield entry | {"material": self._material(mesh, name)}
+            if not (is_painted := "colours" in layout.arrays and name not in unpainted):
+                entry["attributes"] = {
+                    k: v for k, v in shared["attributes"].items() if k != "COLOR_0"
+                }
+            yield entry | {"material": self._material(mesh, name, is_painted)}
 
-    def _material(self, mesh: Mesh, name: str) -> int:
+    def _material(self, mesh: Mesh, name: str, is_painted: bool) -> int:
         """Even a mesh without one gets one, since glTF's default is metal and has no back."""
-        if name not in self._materials:
-            look = mesh.looks.get(name)
-            plain = (1.0,) * 4 if colour_layers(mesh) else (0.8, 0.8, 0.8, 1.0)
-            *colour, roughness, metallic = (
-                np.nan_to_num([*look.base_colour, *look[1:]] if look else [*plain, 0.5, 0])
-                .clip(0, 1)
-                .tolist()
-            )
+        if (key := (name, is_painted)) not in self._materials:
+            base_colour, *finish = mesh.looks.get(name, _PLAIN)
+            values = np.nan_to_num([*base_colour, *finish]).clip(0, 1).tolist()
+            *colour, roughness, metallic = [1, 1, 1, *values[3:]] if is_painted else values
             factors = {
                 "baseColorFactor": colour,
                 "roughnessFactor": roughness,
@@ -159,8 +177,8 @@ class MeshWriter:
                 "pbrMetallicRoughness": factors,
             }
             entry |= {"alphaMode": "BLEND"} if colour[3] < 1 else {}
-            self._materials[name] = self._document.add("materials", entry)
-        return self._materials[name]
+            self._materials[key] = self._document.add("materials", entry)
+        return self._materials[key]
 
 
 def _laid_out(run: Recording, first: Frame, is_flat: bool) -> tuple[Drawing, Layout]:

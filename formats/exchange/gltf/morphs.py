@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...._progress import Progress
-from ....geometry.arrays import Array, Frames, squared_lengths
+from ....geometry.arrays import Array, Frames, frame_batches, squared_lengths
 from ....geometry.mesh import Mesh
 from ....geometry.principal_shapes import principal_shapes
 from ....geometry.track import Recording, Track
@@ -81,6 +81,35 @@ def morphs_of(recording: Recording, limit: float, progress: Progress) -> Morphs:
     return Morphs(float(step), first / np.float32(step), all_weights, store, stored, worst)
 
 
+def capped(morphs: Morphs, recording: Recording, most: int) -> Morphs:
+    """With `most` targets, counting that of `UnitRange`: the principal shapes of their motion."""
+    store, blocks = morphs.store, morphs.blocks
+
+    def flat(block: Stored) -> Array:
+        return store.read(block).reshape(block.shape[0], -1).astype(np.float64)
+
+    gram = np.block([[rows @ flat(block).T for block in blocks] for rows in map(flat, blocks)])
+    strengths, axes = np.linalg.eigh(gram)
+    motion = morphs.weights @ axes * np.sqrt(strengths.clip(0))
+    basis = np.linalg.svd(motion, full_matrices=False)[0][:, : most - 1]
+    spans = _spans(basis)
+    weights, mixes = (basis / spans).astype(np.float32), (basis * spans).T @ morphs.weights
+    targets, start = np.zeros((len(spans), *morphs.base.shape), np.float32), 0
+    for block in blocks:
+        own = mixes[:, start : (start := start + block.shape[0])].astype(np.float32)
+        targets += np.tensordot(own, store.read(block), axes=1)
+    np.rint(targets, out=targets)
+    worst = max(
+        _largest(
+            morphs.base
+            + np.tensordot(weights[n : n + len(batch)], targets, 1)
+            - batch / morphs.step
+        )
+        for n, batch in frame_batches(recording.positions)
+    )
+    return replace(morphs, weights=weights, blocks=[store.add(targets)], error=worst * morphs.step)
+
+
 def normal_targets(normals: Frames, weights: Array) -> Iterator[Array]:
     """(V, 3) for each target: the changes from the first normals that best follow the weights."""
     (frames, vertices, _), count = normals.shape, weights.shape[1]
@@ -142,13 +171,17 @@ def _new_targets(window: Recording, limit: float, is_first: bool) -> tuple[Array
     if blend.base.any():
         weights = np.column_stack([np.ones(len(weights), np.float32), weights])
         targets = np.concatenate([blend.base[None], targets])
-    # Each weight gets a range of 1, mostly above zero, so that `UnitRange` costs no bits.
-    highs, lows = weights.max(axis=0, initial=0), weights.min(axis=0, initial=0)
-    spans = np.maximum(highs - lows, 1e-30) * np.where(highs >= -lows, 1, -1)
+    spans = _spans(weights)
     weights, targets = weights / spans, targets * spans[:, None, None]
     rounded = np.rint(targets)
     fits = _largest(left - np.tensordot(weights, rounded, axes=1)) <= limit
     return weights.astype(np.float32), (rounded if fits else targets).astype(np.float32)
+
+
+def _spans(weights: Array) -> Array:
+    """Divided by these, weights have a range of 1, mostly above zero: `UnitRange` costs no bits."""
+    highs, lows = weights.max(axis=0, initial=0), weights.min(axis=0, initial=0)
+    return np.maximum(highs - lows, 1e-30) * np.where(highs >= -lows, 1, -1)
 
 
 def _largest(offsets: Array) -> float:

@@ -47,9 +47,9 @@ def write_scene(destination: Destination, recordings: Sequence[AnyRecording]) ->
 
 class _Scene:
     def __init__(self, destination: Destination, tracks: Sequence[Track]) -> None:
-        self.document, self.error = Document(), 0.0
+        self.document, self.error = Document(destination.gltf.meshopt), 0.0
         self._limits, self._notify = destination.limits, destination.notify
-        self._meshes = MeshWriter(self.document, destination.omissions)
+        self._meshes = MeshWriter(self.document, destination)
         self._shared: dict[Hashable, WrittenMesh] = {}
         self._times: dict[bytes, int] = {}
         self._delay = max(0.0, *(-track.frame_numbers[0] / float(track.fps) for track in tracks))

@@ -228,6 +228,20 @@ def test_unit_and_look_are_recorded(scene, reel):
     assert track.mesh.looks["Gold"] == ((1, 0.5, 0, 1), 0.5, 1)
 
 
+def test_materials_that_do_not_show_the_color_attribute_are_noted(reel):
+    mesh = waving().data
+    mesh.color_attributes.default_color_name = mesh.color_attributes.new(
+        "Paint", "FLOAT_COLOR", "POINT"
+    ).name
+    for name in ("Plain", "Painted"):
+        mesh.materials.append(material := bpy.data.materials.new(name))
+        material.use_nodes = True
+    nodes, links = material.node_tree.nodes, material.node_tree.links
+    links.new(nodes.new("ShaderNodeVertexColor").outputs[0], nodes["Principled BSDF"].inputs[0])
+    export(reel)
+    assert tracks_of(reel)["Grid"].track.mesh.notes["unpainted_materials"] == "Plain"
+
+
 def test_report_names_what_is_left_out(reel, capfd):
     obj = waving()
     obj.data.attributes.new("label", "STRING", "POINT")
