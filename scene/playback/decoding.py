@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -21,6 +22,8 @@ from . import packing
 ADD_ON = __name__.rsplit(".", 3)[0]
 DEFAULT_BUDGET = 1.0  # gigabytes
 PATIENCE = 0.04  # seconds that the user may wait, so that a quick decode shows no note
+# For each file. A segment is decoded on several threads, so more would only hold more in memory.
+_WORKERS = min(max((os.cpu_count() or 1) // 2, 2), 4)
 
 _reels: WeakValueDictionary[Hashable, Reel] = WeakValueDictionary()
 
@@ -93,7 +96,7 @@ def reel_of(source: Source) -> Reel:
     """The file as the streams will read it, so that it is decoded once. It needs no closing."""
     stamp = stamp_of(source.path)
     if not (reel := _reels.get(key := (source.path, source.partial, stamp))):
-        reel = _reels[key] = Reel(source.path, source.partial, reopens=True)
+        reel = _reels[key] = Reel(source.path, source.partial, workers=_WORKERS, reopens=True)
     return reel
 
 
@@ -118,7 +121,8 @@ def _open_track(source: Source, index: int) -> OpenTrack:
 
 def _packed_reel(source: Source, packed: Any) -> Reel:
     if not (reel := _reels.get(key := (packing.checksum_of(packed), source.partial))):
-        reel = _reels[key] = Reel(packing.bytes_of(packed), source.partial)
+        data, name = packing.bytes_of(packed), f"packed {source.path.name}"
+        reel = _reels[key] = Reel(data, source.partial, name=name, workers=_WORKERS)
     return reel
 
 
