@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..geometry.conventions import VELOCITY
 from ..geometry.mesh import Attribute, Mesh
 from .calls import Arena, Function, array, bound, copied
 from .structures import CFrame, Packer, fields
@@ -125,3 +126,24 @@ def between(before: Pose, after: Pose, share: float, seconds: float) -> Pose:
             for name, values in {"positions": nearer.positions, **nearer.channels}.items()
         }
     return Pose(nearer.mesh, arrays.pop("positions"), tuple(own.values()), arrays)
+
+
+def at_speed(pose: Pose, speed: float) -> Pose:
+    """With the velocity of a track that plays `speed` times as fast as it was recorded."""
+    wanted, found = (VELOCITY, "point", "FLOAT_VECTOR"), pose.mesh.attributes
+    for one in (*pose.attributes, *found):
+        if (one.name, one.domain, one.kind) == wanted:
+            others = (other for other in pose.attributes if other.name != one.name)
+            is_scaled = abs(speed - 1) > 1e-5
+            velocity = replace(one, values=one.values * np.float32(speed)) if is_scaled else one
+            return replace(pose, attributes=(*others, velocity))
+    return pose
+
+
+def blend_matrices(before: Array, after: Array, shares: Array) -> Array:
+    """(N, 4, 4): each share of the way from one matrix to the other."""
+    blend = bound("mr_blend_matrices", None, _DOUBLES, _DOUBLES, c_double, _DOUBLES)
+    pairs, blended = np.array([before, after], np.float64), np.array(before, np.float64)
+    for n in np.flatnonzero(shares).tolist():
+        blend(pairs[0, n], pairs[1, n], shares[n], blended[n])
+    return blended

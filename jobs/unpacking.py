@@ -17,11 +17,10 @@ from ..geometry.mesh import Mesh
 from ..geometry.metrics import reference_size
 from ..geometry.principal_shapes import principal_shapes
 from ..geometry.track import AnimatedAttribute, Frame, Recording, Track
-from ..geometry.transforms import without_shear
 from ..reel.playback.files import Source
-from ..reel.playback.random_access import play
 from ..reel.reader import Reel
 from .attribute_tables import Column, is_stepped, packed, without_channels
+from .retiming import Timing, timed
 
 Mode = Literal["SHAPE_KEYS", "COMPACT_KEYS", "STREAM", "MESH_CACHE"]
 
@@ -42,6 +41,7 @@ class Order:
     extra_error: float
     bakes_shear: bool
     may_align: bool
+    timing: Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,7 @@ class Unpacked:
     animated: tuple[str, ...] = ()
     weights: Array | None = None
     tables: tuple[Table, ...] = ()
+    is_aligned: bool = False  # whether the transform has taken the vertices' rigid motion
 
     @classmethod
     def of(cls, recording: AnyRecording) -> Unpacked:
@@ -85,9 +86,8 @@ def unpack(source: Source, orders: Sequence[Order], progress: Progress) -> list[
     results = []
     with Reel(source.path, source.partial) as reel:
         for done, order in enumerate(orders):
-            recording = play(reel, reel.tracks[order.track], source.levels, 0)
-            if order.bakes_shear:
-                recording = without_shear(recording)
+            recording = timed(reel, order.track, source.levels, order.bakes_shear, order.timing)
+            assert isinstance(recording, Recording)
             if order.table_mode:
                 recording = without_channels(recording)
             share = between(progress, done / len(orders), (done + 1) / len(orders))
@@ -120,6 +120,7 @@ def _unpack_track(
         blend = principal_shapes(decoded, limit, rigid, between(progress, 0.3, 1))
     blend = blend.without_negative_weights()
     (blend.shapes + blend.base).astype("<f4", copy=False).tofile(order.output)
+    result = replace(result, is_aligned=blend.track is not recording.track)
     return replace(result, track=blend.track, rest=blend.base, weights=blend.weights)
 
 

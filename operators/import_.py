@@ -21,14 +21,17 @@ from ..reel.playback.files import Source
 from ..reel.playback.random_access import levels_for
 from ..scene.exporting.encoding import as_typed
 from ..scene.importing.importer import import_reels
+from ..scene.importing.records import track_of
 from ..scene.importing.request import Imported, Request
+from ..scene.importing.updating import with_unselectable
+from ..scene.meshes.carriers import carrier_of
 from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH, level_properties
 from ..scene.wording import count_text
 from .export import SUFFIX
 from .job import Job, Watch
 
-_MODES = (
+MODES = (
     (
         "SHAPE_KEYS",
         "Shape Keys",
@@ -62,7 +65,7 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}
     )
     filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
-    mode: EnumProperty(name="Mode", description="How the animation plays", items=_MODES)
+    mode: EnumProperty(name="Mode", description="How the animation plays", items=MODES)
     target: EnumProperty(
         name="Onto",
         description="Where the animation goes",
@@ -164,11 +167,12 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         paths, scene = self.paths(), context.scene
         if not paths:
             raise MeshReelError("Choose a file to import")
-        if context.mode != "OBJECT" and context.object:
-            bpy.ops.object.mode_set(mode="OBJECT")
+        to_object_mode(context)
         targets = []
         if values.target == "SELECTED":
-            targets = [obj for obj in context.view_layer.objects.selected if obj.type == "MESH"]
+            selected = context.view_layer.objects.selected
+            kept = [one for one in map(carrier_of, selected) if one.type == "MESH" or track_of(one)]
+            targets = with_unselectable(kept, context)
             if not targets:
                 raise MeshReelError("Select the mesh objects to import onto")
             if len(paths) > 1:
@@ -214,3 +218,8 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         if result.keys:
             summary += f", as {count_text(result.keys, 'shape key')}"
         self.tell(summary, result.warnings)
+
+
+def to_object_mode(context: Any) -> None:
+    if context.mode != "OBJECT" and context.object:
+        bpy.ops.object.mode_set(mode="OBJECT")

@@ -12,28 +12,27 @@ from typing import Any
 import bpy
 import numpy as np
 
-from .importing.mesh_cache import MODIFIER
 from .meshes.attributes import fetch, store_attribute, values_of
+from .meshes.modifiers import ADD_KEYS, CACHE, KEEP_KEYS
 from .meshes.nodes import Nodes
 
-_BEFORE, _AFTER = "MeshReel Keep Keys", "MeshReel Add Keys"
 _BASIS, _OFFSET = ".meshreel_basis", ".meshreel_offset"  # the dot hides an attribute
 
 
 def follow() -> None:
     """Give the two modifiers to each object that needs them, and take them from any other."""
     data: Any = bpy.data
-    for obj in data.objects if data.shape_keys or _AFTER in data.node_groups else ():
+    for obj in data.objects if data.shape_keys or ADD_KEYS in data.node_groups else ():
         if obj.type != "MESH" or not obj.modifiers or obj.mode == "EDIT":
             continue
         if any(one.library or one.override_library for one in (obj, obj.data)):
             continue
-        keys, cache = obj.data.shape_keys, obj.modifiers.get(MODIFIER)
+        keys, cache = obj.data.shape_keys, obj.modifiers.get(CACHE)
         if keys and len(keys.key_blocks) > 1 and cache and cache.type == "MESH_CACHE":
             _note_basis(obj.data)
             _surround_cache(obj)
         else:
-            for name in {_BEFORE, _AFTER} & set(obj.modifiers.keys()):
+            for name in {KEEP_KEYS, ADD_KEYS} & set(obj.modifiers.keys()):
                 obj.modifiers.remove(obj.modifiers[name])
 
 
@@ -47,7 +46,7 @@ def _note_basis(mesh: Any) -> None:
 
 def _surround_cache(obj: Any) -> None:
     modifiers = obj.modifiers
-    for name, side, build in ((_BEFORE, -1, _take_offsets), (_AFTER, 1, _add_offsets)):
+    for name, side, build in ((KEEP_KEYS, -1, _take_offsets), (ADD_KEYS, 1, _add_offsets)):
         if name not in modifiers:
             if tree := bpy.data.node_groups.get(name):
                 modifiers.new(name, "NODES").node_group = tree
@@ -55,7 +54,7 @@ def _surround_cache(obj: Any) -> None:
                 nodes = Nodes(name)
                 nodes.finish(build(nodes), obj, name)
             modifiers[name].show_expanded = modifiers[name].is_active = False
-        own, cache = modifiers.find(name), modifiers.find(MODIFIER)
+        own, cache = modifiers.find(name), modifiers.find(CACHE)
         if own != cache + side:
             modifiers.move(own, cache + (side > 0) - (own < cache))
 

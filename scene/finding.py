@@ -11,7 +11,7 @@ from typing import Any
 import bpy
 
 from .._errors import MeshReelError
-from .importing import mesh_cache
+from .importing import caches, records
 from .paths import full_path, stored_path
 from .playback import libraries, packing, stream
 from .wording import names_text
@@ -50,11 +50,13 @@ def find_missing(folder: Path, warnings: list[str]) -> int:
 
 def _owners() -> Iterator[Any]:
     """Whatever has a `filepath` that is needed, and that this .blend can change."""
-    for data in filter(libraries.is_local, stream.all_streams()):
+    for data in records.path_holders():
         stream.rebase(data)
-        if not packing.packed_of(data):
-            yield data.meshreel
-    yield from (one for one in mesh_cache.modifiers(bpy.data.objects) if not one.id_data.library)
+    for one in records.imports_among(bpy.data.objects):
+        holders = {obj.data for obj in one.streams if not packing.packed_of(obj.data)}
+        holders |= {one.record} if one.record and not one.packed else set()
+        yield from (data.meshreel for data in holders if libraries.is_local(data))
+    yield from (one for one in caches.users() if not one.id_data.library)
 
 
 def _likeliest(paths: Sequence[Path], lost: Path) -> list[Path]:

@@ -8,7 +8,8 @@ import bpy
 
 from . import corrective_keys, render_guard
 from .comparison import copies, heat_map
-from .importing import mesh_cache
+from .importing import caches, records
+from .meshes import carriers
 from .paths import full_path, stored_path
 from .playback import libraries, playing, stream, watching, window
 
@@ -32,6 +33,9 @@ def _frame_changed(scene: bpy.types.Scene, depsgraph: Any) -> None:
 def _edited(scene: bpy.types.Scene, depsgraph: Any) -> None:
     """A stream may have been linked, appended, copied, switched on or given other keys."""
     if depsgraph.id_type_updated("OBJECT") or depsgraph.id_type_updated("SCENE"):
+        for update in depsgraph.updates:  # the user may have filled a material slot
+            if isinstance(update.id, bpy.types.Object) and update.id.modifiers:
+                carriers.paint(update.id.original)
         corrective_keys.follow()
         playing.show_frame(scene, not (window.is_open() and playing.is_loading()), depsgraph)
         watching.keep_watch()
@@ -46,6 +50,7 @@ def _after_rendering(*_: Any) -> None:
 
 
 def _undone(scene: bpy.types.Scene, *_: Any) -> None:
+    caches.follow_undo()
     heat_map.sync_viewports(scene)
     playing.invalidate()
     playing.show_frame(scene, wait=not window.is_open())  # an undo step holds its pose
@@ -73,12 +78,12 @@ def _before_saving(destination: str, *_: Any) -> None:
     if playing.is_loading():  # the saved pose is to be that of the saved frame
         playing.show_frame(bpy.context.scene)
     first_save = not bpy.data.filepath
-    for data in stream.all_streams():
+    for data in records.path_holders():
         stream.rebase(data)
-    owners = [data.meshreel for data in stream.all_streams() if libraries.is_local(data)]
+    owners = [data.meshreel for data in records.path_holders()]
     for settings in owners:
         settings.home = destination
-    owners += mesh_cache.modifiers(bpy.data.objects) if first_save else []
+    owners += caches.users() if first_save else []
     _moved[:] = [
         (owner, owner.filepath, full_path(owner.filepath))
         for owner in owners
@@ -104,7 +109,7 @@ def _set_path(owner: Any, path: str) -> None:
 
 
 def _settle_streams() -> None:
-    for data in filter(libraries.is_local, stream.all_streams()):
+    for data in records.path_holders():
         libraries.settle(data.meshreel)
     libraries.may_have_moved(False)
 

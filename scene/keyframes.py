@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+from itertools import chain
 from typing import Any
 
 import bpy
@@ -21,19 +23,21 @@ _SLOTTED = bpy.app.version >= (4, 4)
 
 def curves_of(owner: Any) -> list[Any]:
     """The F-curves of an ID's active action."""
-    channels = _channels_of(owner)
+    channels = _channels_of(owner.animation_data)
     return list(channels.fcurves) if channels else []
 
 
-def remove_curves(owner: Any, starts: tuple[str, ...] = ("",)) -> list[str]:
-    """Remove the curves that an `Animator` gave this ID, if their paths start so. Returns those."""
-    channels = _channels_of(owner)
-    ours = [one for one in curves_of(owner) if one.group and one.group.name == GROUP]
-    ours = [curve for curve in ours if curve.data_path.startswith(starts)]
-    paths = [curve.data_path for curve in ours]
-    for curve in ours:
+def own_curves(owner: Any) -> list[Any]:
+    """The F-curves that an `Animator` gave an ID, also if the user has made them an NLA strip."""
+    channels = _channels_of(_own_player(owner))
+    return list(channels.groups[GROUP].channels) if channels else []
+
+
+def remove_curves(owner: Any, paths: Container[str]) -> None:
+    """Remove those of an ID's `own_curves` that key these properties."""
+    channels = _channels_of(_own_player(owner))
+    for curve in [one for one in own_curves(owner) if one.data_path in paths]:
         channels.fcurves.remove(curve)
-    return paths
 
 
 def takeover_times(frames: Array, jumps: Array | None) -> Array:
@@ -47,16 +51,22 @@ class Animator:
 
     def __init__(self, name: str) -> None:
         self._name = name
+        self._keyed: set[tuple[Any, str]] = set()
         self.actions: list[Any] = []  # those made here
 
     def key(
         self, owner: Any, path: str, frames: Array, values: Array, jumps: Array | None = None
     ) -> None:
-        """Key a property that has no curve yet, with (F,) values, or (F, N) for an array.
+        """Key a property with (F,) values, or (F, N) for an array.
 
         The value is held, and not interpolated, up to each frame that is among the (F,) `jumps`.
+        A curve from an earlier take gets the new keys, and keeps its modifiers and its settings.
         """
-        channels = _channels_of(owner) or self._new_channels(owner)
+        player = _own_player(owner)
+        channels = _channels_of(player) or self._active_channels(owner)
+        if isinstance(player, bpy.types.NlaStrip):
+            _lengthen(player, float(frames[-1]))
+        self._keyed.add((owner, path))
         group = channels.groups.get(GROUP) or channels.groups.new(GROUP)
         table = values.reshape(len(frames), -1).astype(np.float32)
         # A key between two equal ones does nothing, and a piece at rest has many.
@@ -69,11 +79,19 @@ class Animator:
         keys[:, 0] = frames
         for index, chosen in enumerate(needed.T):
             keys[:, 1] = table[:, index]
-            curve = channels.fcurves.new(path, index=index)
-            curve.group = group
+            if not (curve := player and channels.fcurves.find(path, index=index)):
+                curve = channels.fcurves.new(path, index=index)
+                curve.group = group
             _fill(curve.keyframe_points, keys[chosen], kinds[chosen])
 
-    def _new_channels(self, owner: Any) -> Any:
+    def prune(self, owner: Any, starts: tuple[str, ...] = ("",)) -> None:
+        """Remove an earlier take's curves, if their paths start so, that were not keyed anew."""
+        paths = {one.data_path for one in own_curves(owner)}
+        stale = {one for one in paths if one.startswith(starts) and (owner, one) not in self._keyed}
+        if stale:
+            remove_curves(owner, stale)
+
+    def _active_channels(self, owner: Any) -> Any:
         animation = owner.animation_data or owner.animation_data_create()
         if not animation.action:
             if not (_SLOTTED and self.actions):
@@ -92,19 +110,37 @@ class Animator:
 
 
 def _fill(points: Any, keys: Array, kinds: Array) -> None:
-    points.add(len(keys))
+    if len(points) != len(keys):
+        points.clear()
+        points.add(len(keys))
     store(points, "co", keys, np.float32)
     points.foreach_set("interpolation", kinds)
     # Not `update`, which merges keys that are less than a hundredth of a frame apart.
     points.handles_recalc()
 
 
-def _channels_of(owner: Any) -> Any:
-    """What holds an ID's `fcurves` and `groups`: its action, or that action's channelbag."""
-    animation = owner.animation_data
-    if not animation or not _SLOTTED:
-        return animation and animation.action
-    if not animation.action or not animation.action_slot:
+def _lengthen(strip: Any, last: float) -> None:
+    """A strip that played its action to the end goes on to the end of a longer take."""
+    if strip.action.frame_range[1] <= strip.action_frame_end < last:
+        strip.action_frame_end = last
+
+
+def _own_player(owner: Any) -> Any:
+    """What plays an ID's `own_curves`: its animation data, an NLA strip, or None."""
+    if not (animation := owner.animation_data):
         return None
-    strips = [strip for layer in animation.action.layers for strip in layer.strips]
-    return strips[0].channelbag(animation.action_slot) if strips else None
+    strips = (strip for track in animation.nla_tracks for strip in track.strips)
+    for player in chain([animation], strips):
+        if (channels := _channels_of(player)) and GROUP in channels.groups:
+            return player
+    return None
+
+
+def _channels_of(player: Any) -> Any:
+    """What holds a player's `fcurves` and `groups`: its action, or that action's channelbag."""
+    if not player or not _SLOTTED:
+        return player and player.action
+    if not player.action or not player.action_slot:
+        return None
+    strips = [strip for layer in player.action.layers for strip in layer.strips]
+    return strips[0].channelbag(player.action_slot) if strips else None

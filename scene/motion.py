@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import zlib
 from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Matrix, Quaternion, Vector
 
 from ..geometry.arrays import Array
 from ..geometry.track import Track
-from ..geometry.transforms import decompose
-from .keyframes import Animator, curves_of
+from ..geometry.transforms import LocRotScale, decompose
+from .given import recall, remember
+from .keyframes import GROUP, Animator, curves_of, own_curves, remove_curves
 
-TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_", "matrix_parent_inverse")
+CHANNELS = ("location", "rotation_quaternion", "scale")
+_SHEAR = "matrix_parent_inverse"
+TRANSFORM_PATHS = ("location", "rotation_", "scale", _SHEAR)
 VISIBILITY_PATHS = ("hide_viewport", "hide_render")  # in the order of `Track.hidden`
 _ROUNDING = 4e-7  # relative; by so much a constant scale wavers in float32 matrices that turn
 _PARENT_MARK = "meshreel_parent"  # a custom property of the empty that an import adds
@@ -25,58 +30,178 @@ def new_parent(name: str) -> Any:
     return empty
 
 
-def moves(track: Track) -> bool:
-    return track.matrices is not None and bool((track.matrices != track.matrices[0]).any())
+def has_our_parent(obj: Any) -> bool:
+    return bool(obj.parent and _PARENT_MARK in obj.parent)
 
 
 def is_animated(track: Track) -> bool:
     """Whether the track's transform or its visibility changes."""
-    return moves(track) or (track.hidden is not None and (track.hidden != track.hidden[0]).any())
+    return track.moves or (track.hidden is not None and (track.hidden != track.hidden[0]).any())
 
 
-def has_own_motion(obj: Any) -> bool:
-    """Whether the user has given the object a place that keys would fight with."""
-    has_parent = obj.parent and _PARENT_MARK not in obj.parent
-    return bool(_is_keyed(obj, TRANSFORM_PATHS) or has_parent or obj.constraints or obj.rigid_body)
+def checksum(*arrays: Array | None) -> int:
+    return zlib.crc32(
+        b"".join(np.asarray(one, "<f4").tobytes() for one in arrays if one is not None)
+    )
 
 
-def key_transforms(
-    obj: Any, track: Track, frames: Array, placement: Array, animator: Animator
-) -> None:
-    """`frames` are the track's times in the scene, and the (4, 4) `placement` moves its world.
+def place(obj: Any, track: Track, times: Array, placement: Array, animator: Animator) -> None:
+    """Give a new object its track's motion.
 
-    Only an object that has a parent can be sheared.
+    `times` are the track's frames in the scene, and the (4, 4) `placement` moves its world.
     """
+    remember(
+        obj,
+        motion=_checksum_of(track, times, placement),
+        basis=_key_transform(obj, track, times, placement, animator, set()),
+        hidden=_key_visibility(obj, track, times, animator, set(), [False, False]),
+    )
+
+
+def follow(
+    obj: Any, track: Track, times: Array, placement: Array, animator: Animator, warnings: list[str]
+) -> bool:
+    """`place` for an object that the user may have worked on. Returns whether it has changed.
+
+    It keeps an offset that they gave it, and whatever they have keyed or driven themselves.
+    """
+    given, motion = recall(obj), _checksum_of(track, times, placement)
+    if given.get("motion") == motion:
+        return False
+    ours, theirs = {one.data_path for one in own_curves(obj)}, _keyed_by_user(obj)
+    was_keyed = any(path.startswith(TRANSFORM_PATHS) for path in ours)
+    basis, offset = given.get("basis"), np.reshape(given.get("offset", np.eye(4)), (4, 4))
+    is_held = obj.constraints or obj.rigid_body or (obj.parent and not has_our_parent(obj))
+    if basis and was_keyed:
+        _keep_as_deltas(obj, basis, ours | theirs)
+    elif basis:
+        offset = _offset_of(obj, basis, theirs) @ offset
+    elif is_held and not was_keyed:  # an object of the user's, which they place in their own way
+        theirs |= set(CHANNELS)
+    elif not (was_keyed or track.moves):  # one that stays, and will move as far as later takes do
+        first = placement if track.matrices is None else placement @ track.matrices[0]
+        offset = np.array(Matrix.LocRotScale(*_basis_of(obj))) @ np.linalg.pinv(first)
+    if theirs & set(CHANNELS) and (track.moves or was_keyed or basis):
+        warnings.append(f"{obj.name!r} keeps its own transform, not the file's")
+    if not theirs >= set(CHANNELS):
+        basis = _key_transform(obj, track, times, offset @ placement, animator, theirs)
+    before = given.get("hidden", [False, False])
+    before = [
+        None if path in ours else was for path, was in zip(VISIBILITY_PATHS, before, strict=True)
+    ]
+    hidden = _key_visibility(obj, track, times, animator, theirs, before)
+    animator.prune(obj, (*TRANSFORM_PATHS, *VISIBILITY_PATHS))
+    kept = None if np.array_equal(offset, np.eye(4)) else offset.reshape(-1).tolist()
+    remember(obj, motion=motion, basis=basis, hidden=hidden, offset=kept)
+    return True
+
+
+def assume_placed(obj: Any, track: Track, placement: Array) -> None:
+    """For an object that was given this track, but did not remember it."""
+    parts = decompose(
+        placement @ (np.eye(4)[None] if track.matrices is None else track.matrices[:1])
+    )
+    remember(obj, basis=_first_of(parts))
+
+
+def hide(obj: Any) -> None:
+    """Until it has a track to `follow` again."""
+    remove_curves(obj, VISIBILITY_PATHS)
+    obj.hide_viewport = obj.hide_render = True
+    remember(obj, motion=None, hidden=[True, True])
+
+
+def _checksum_of(track: Track, times: Array, placement: Array) -> int:
+    if not is_animated(track):  # its length does not matter
+        track, times = track.at(slice(1)), times[:0]
+    return checksum(times, placement, track.matrices, track.hidden, track.jumps)
+
+
+def _key_transform(
+    obj: Any, track: Track, times: Array, placement: Array, animator: Animator, skipped: set[str]
+) -> list[list[float]]:
+    """Returns the first location, rotation and scale. Only under our parent is there shear."""
     matrices = np.eye(4)[None] if track.matrices is None else track.matrices
-    parts = decompose(placement @ (matrices if moves(track) else matrices[:1]))
-    obj.rotation_mode = "QUATERNION"
-    obj.location, obj.scale = parts.locations[0], parts.scales[0]
-    obj.rotation_quaternion = parts.rotations[0]
-    channels = {
-        "location": parts.locations,
-        "rotation_quaternion": parts.rotations,
-        "scale": parts.scales,
-    }
-    if obj.parent:
+    parts = decompose(placement @ (matrices if track.moves else matrices[:1]))
+    channels = dict(zip(CHANNELS, (parts.locations, parts.rotations, parts.scales), strict=True))
+    if "rotation_quaternion" not in skipped:
+        _use_quaternions(obj)
+    if has_our_parent(obj) and (parts.shears is not None or recall(obj).get("is_sheared")):
         shears = np.eye(4)[None] if parts.shears is None else parts.shears
-        obj.matrix_parent_inverse = shears[0].T  # Blender reads a plain array by columns
-        channels["matrix_parent_inverse"] = shears.transpose(0, 2, 1)
+        channels[_SHEAR] = shears.transpose(0, 2, 1)  # Blender reads a plain array by columns
+        remember(obj, is_sheared=parts.shears is not None)
     for path, values in channels.items():
-        if _varies(values, noise=0 if path == "location" else _ROUNDING):
-            animator.key(obj, path, frames, values, track.jumps)
+        if path not in skipped:
+            setattr(obj, path, values[0])
+            if _varies(values, noise=0 if path == "location" else _ROUNDING):
+                animator.key(obj, path, times, values, track.jumps)
+    return _first_of(parts)
 
 
-def key_visibility(obj: Any, track: Track, frames: Array, animator: Animator) -> None:
-    """Visibility that the user has keyed stays as it is."""
-    if track.hidden is None:
-        return
-    for path, hidden in zip(VISIBILITY_PATHS, track.hidden.T, strict=True):
-        if _is_keyed(obj, (path,)):
+def _first_of(parts: LocRotScale) -> list[list[float]]:
+    channels = parts.locations, parts.rotations, parts.scales
+    return [values[0].astype(np.float32).tolist() for values in channels]
+
+
+def _key_visibility(
+    obj: Any, track: Track, times: Array, animator: Animator, skipped: set[str], before: list[Any]
+) -> list[bool]:
+    """Returns the first frame's. A switch is left alone if the file still has it as `before`."""
+    flags = np.zeros((1, 2), bool) if track.hidden is None else track.hidden
+    for path, hidden, was in zip(VISIBILITY_PATHS, flags.T, before, strict=True):
+        if path in skipped:
             continue
-        setattr(obj, path, bool(hidden[0]))
-        changes = np.flatnonzero(np.append(True, hidden[1:] != hidden[:-1]))
-        if len(changes) > 1:
-            animator.key(obj, path, frames[changes], hidden[changes], np.ones(len(changes), bool))
+        if hidden[0] != was:
+            setattr(obj, path, bool(hidden[0]))
+        if (hidden != hidden[0]).any():
+            changes = np.flatnonzero(np.append(True, hidden[1:] != hidden[:-1]))
+            animator.key(obj, path, times[changes], hidden[changes], np.ones(len(changes), bool))
+    return flags[0].tolist()
+
+
+def _basis_of(obj: Any) -> list[Any]:
+    """The object's location, rotation and scale, without its deltas."""
+    if obj.rotation_mode == "QUATERNION":
+        turn = obj.rotation_quaternion.copy()
+    elif obj.rotation_mode == "AXIS_ANGLE":
+        turn = Quaternion(obj.rotation_axis_angle[1:], obj.rotation_axis_angle[0])
+    else:
+        turn = obj.rotation_euler.to_quaternion()
+    return [obj.location.copy(), turn, obj.scale.copy()]
+
+
+def _changes_to(obj: Any, basis: list[list[float]], keyed: set[str]) -> dict[str, Any]:
+    """The channels that nothing animates, and that differ from the given `basis`."""
+    now = zip(CHANNELS, _basis_of(obj), basis, strict=True)
+    return {path: own for path, own, was in now if path not in keyed and list(own) != was}
+
+
+def _offset_of(obj: Any, basis: list[list[float]], keyed: set[str]) -> Array:
+    """(4, 4): how the user has moved a still object, as if its whole world had been moved."""
+    if not (changes := _changes_to(obj, basis, keyed)):
+        return np.eye(4)
+    given: Any = dict(zip(CHANNELS, (basis[0], Quaternion(basis[1]), basis[2]), strict=True))
+    before, now = (np.array(Matrix.LocRotScale(*one.values())) for one in (given, given | changes))
+    return now @ np.linalg.pinv(before)
+
+
+def _keep_as_deltas(obj: Any, basis: list[list[float]], keyed: set[str]) -> None:
+    """On a moving object the user can change only a channel without keys, which acts in place."""
+    for path, own in _changes_to(obj, basis, keyed).items():
+        if path == "location":
+            obj.delta_location += own - Vector(basis[0])
+        elif path == "scale":
+            obj.delta_scale *= Vector([a / (b or 1) for a, b in zip(own, basis[2], strict=True)])
+        else:
+            _use_quaternions(obj)
+            obj.delta_rotation_quaternion @= own.normalized() @ Quaternion(basis[1]).inverted()
+
+
+def _use_quaternions(obj: Any) -> None:
+    if obj.rotation_mode != "QUATERNION":
+        if any(obj.delta_rotation_euler):  # Blender converts only the rotation itself
+            obj.delta_rotation_quaternion = obj.delta_rotation_euler.to_quaternion()
+        obj.rotation_mode = "QUATERNION"
 
 
 def _varies(values: Array, noise: float) -> bool:
@@ -85,6 +210,9 @@ def _varies(values: Array, noise: float) -> bool:
     return bool((np.abs(values - values[0]) > noise * np.abs(values[0]).max()).any())
 
 
-def _is_keyed(obj: Any, paths: tuple[str, ...]) -> bool:
-    curves = [*curves_of(obj), *(obj.animation_data.drivers if obj.animation_data else ())]
-    return any(curve.data_path.startswith(paths) for curve in curves)
+def _keyed_by_user(obj: Any) -> set[str]:
+    """Any kind of rotation counts as a quaternion."""
+    curves = [one for one in curves_of(obj) if not one.group or one.group.name != GROUP]
+    curves += obj.animation_data.drivers if obj.animation_data else ()
+    paths = {one.data_path for one in curves}
+    return {"rotation_quaternion" if one.startswith("rotation_") else one for one in paths}

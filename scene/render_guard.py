@@ -13,6 +13,7 @@ from typing import Any
 import bpy
 
 from ..formats.text import plain
+from .importing import caches
 from .keyframes import curves_of
 from .playback import playing
 from .wording import names_text
@@ -24,7 +25,8 @@ def check_frame(scene: Any) -> None:
     """Call this before each frame of a render."""
     if scene.meshreel.render_without_caches:
         return
-    if not (faults := _in_picture(playing.unfit_to_render(scene), scene)):
+    faults = playing.unfit_to_render(scene) | caches.faults(bpy.data.objects)
+    if not (faults := _in_picture(faults, scene)):
         return
     lines = [
         f"{names_text(obj.name for obj in faults if faults[obj] == fault)}: {fault}"

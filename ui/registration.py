@@ -9,10 +9,11 @@ from typing import Any
 
 import bpy
 
-from ..operators import compare, export, files, import_, streams
+from ..operators import compare, export, files, import_, streams, takes
 from ..operators.job import Running
 from ..scene import handlers, properties
-from ..scene.playback.settings import MeshReelMotion
+from ..scene.given import MeshReelObject
+from ..scene.importing.records import MeshReelRecord
 from . import dialogs, import_dialog, menus, overlay, preferences, sidebar, web_page
 
 _CLASSES: tuple[Any, ...] = (
@@ -26,7 +27,9 @@ _CLASSES: tuple[Any, ...] = (
     preferences.MeshReelPreferences,
     *streams.CLASSES,
     *files.CLASSES,
-    MeshReelMotion,
+    *takes.CLASSES,
+    MeshReelRecord,
+    MeshReelObject,
 )
 # Operators know nothing of layout, so they get their `draw` here.
 _LAYOUTS: dict[Any, Any] = {
@@ -36,7 +39,8 @@ _LAYOUTS: dict[Any, Any] = {
 _STORES: dict[Any, Any] = {
     bpy.types.Mesh: properties.MeshReelStream,
     bpy.types.Curves: properties.MeshReelStream,
-    bpy.types.Object: MeshReelMotion,
+    bpy.types.Object: MeshReelObject,
+    bpy.types.Text: MeshReelRecord,
     bpy.types.Scene: properties.MeshReelScene,
 }
 _undo = contextlib.ExitStack()
@@ -53,6 +57,9 @@ def register() -> None:
         for owner, group in _STORES.items():
             owner.meshreel = bpy.props.PointerProperty(type=group, override={"LIBRARY_OVERRIDABLE"})
             undo.callback(delattr, owner, "meshreel")
+        for owner in (bpy.types.Mesh, bpy.types.Curves):  # see `scene.given`
+            setattr(owner, "meshreel_given", bpy.props.StringProperty(options={"HIDDEN"}))  # noqa: B010
+            undo.callback(delattr, owner, "meshreel_given")
         parts = (handlers, menus, web_page)
         for part in parts if bpy.app.background else (*parts, overlay):
             part.register()

@@ -19,7 +19,7 @@ from ..scene.exporting import encoding
 from ..scene.paths import full_path
 from ..scene.playback import playing
 from ..scene.wording import length_text
-from . import stream_panel
+from . import imports_panel, stream_panel
 from .dialogs import draw_quality, draw_range
 from .layout import paragraph, section, split
 
@@ -43,6 +43,17 @@ class MESHREEL_PT_files(_Tab, bpy.types.Panel):
             layout.operator(ExportAgain.bl_idname, text="Export Again", icon="FILE_REFRESH")
             paragraph(layout, full_path(path).name, context, "FILE")
             paragraph(layout, scene.meshreel.last_result, context)
+
+
+class MESHREEL_PT_imports(_Tab, bpy.types.Panel):
+    bl_label = "Imported Files"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return imports_panel.has_any(context.scene)
+
+    def draw(self, context: Any) -> None:
+        imports_panel.draw(self.layout, context)
 
 
 class MESHREEL_PT_stream(_Tab, bpy.types.Panel):
@@ -138,6 +149,7 @@ class MESHREEL_PT_results(_Tab, bpy.types.Panel):
 
 CLASSES = (
     MESHREEL_PT_files,
+    MESHREEL_PT_imports,
     MESHREEL_PT_stream,
     MESHREEL_PT_compare,
     MESHREEL_UL_results,

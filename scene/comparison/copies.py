@@ -32,6 +32,7 @@ from ..exporting.sampling import sample
 from ..exporting.shot import Shot
 from ..importing.matching import match
 from ..meshes.building import fill_mesh
+from ..meshes.materials import materials_for
 from . import heat_map, thickening
 
 _COLLECTION = "MeshReel Comparison"
@@ -209,6 +210,8 @@ def _new_copy(name: str, mesh: Mesh) -> Any:
     built = bpy.data.meshes.new(name)
     plain = replace(mesh, attributes=attributes, materials=materials or ("",))
     fill_mesh(built, plain, np.zeros((mesh.vertex_count, 3)), [])
+    for material in materials_for(plain):
+        built.materials.append(material)
     copy = bpy.data.objects.new(name, built)
     copy.hide_render = True
     return copy

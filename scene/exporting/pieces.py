@@ -11,10 +11,10 @@ from ...geometry.joining import COLOURS_CHANNEL, NORMALS_CHANNEL, with_attribute
 from ...geometry.mesh import Attribute
 from ...geometry.track import Frame
 from ..meshes import reading
+from ..meshes.vertex_groups import GroupReader
 from .evaluation import DEFORMERS, scripts_run
 from .materials import Materials
 from .shot import Shot
-from .vertex_groups import GroupReader
 
 _NORMAL_WRITERS = {"NORMAL_EDIT", "WEIGHTED_NORMAL", "DATA_TRANSFER", "MESH_SEQUENCE_CACHE"}
 

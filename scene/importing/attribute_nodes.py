@@ -12,13 +12,11 @@ from ...geometry.mesh import Mesh
 from ...geometry.track import AnimatedAttribute
 from ...jobs.attribute_tables import HALF_WORD, Column, fits, is_stepped
 from ...jobs.unpacking import Table
+from ..meshes import modifiers
 from ..meshes.attributes import SEAMS
 from ..meshes.building import add_elements
 from ..meshes.nodes import Nodes
 from ..meshes.writing import HAS_FREE_NORMALS, usable
-
-MODIFIER = "MeshReel Attributes"
-_TABLE_MARK = "meshreel_table"  # a custom property of a table's object
 
 
 def can_set(attribute: AnimatedAttribute) -> bool:
@@ -34,14 +32,14 @@ def new_table(name: str, table: Table) -> Any:
     data = bpy.data.meshes.new(f"{name} Attributes")
     add_elements(data, Mesh(len(rest)), rest, None)
     obj = bpy.data.objects.new(data.name, data)
-    obj[_TABLE_MARK] = True
+    obj[modifiers.HELPER_MARK] = True
     return obj
 
 
 def new_twin(obj: Any) -> Any:
     """A table whose rows are the object's own positions, since it shares the object's mesh."""
     twin = bpy.data.objects.new(f"{obj.name} Positions", obj.data)
-    twin[_TABLE_MARK] = True
+    twin[modifiers.HELPER_MARK] = True
     return twin
 
 
@@ -51,7 +49,7 @@ def add_modifier(obj: Any, tables: Sequence[tuple[Any, Table]], twin: Any, speed
     Blender makes Generated coordinates by running the rest pose through Geometry Nodes. So taking
     the positions from a `twin`, which moves no vertex, makes them follow each frame's pose.
     """
-    nodes = Nodes(MODIFIER)
+    nodes = Nodes(modifiers.ATTRIBUTES)
     columns = []
     for holder, table in tables:
         rows = nodes.geometry_of(holder)
@@ -68,22 +66,7 @@ def add_modifier(obj: Any, tables: Sequence[tuple[Any, Table]], twin: Any, speed
             values = nodes.add("ShaderNodeVectorMath", inputs, operation="MULTIPLY").outputs[0]
         write = _with_normals if column.name == conventions.NORMALS else _with_attribute
         geometry = write(nodes, geometry, column, values)
-    nodes.finish(geometry, obj, MODIFIER)
-    obj.modifiers.move(len(obj.modifiers) - 1, int(obj.modifiers[0].type == "MESH_CACHE"))
-
-
-def remove_modifier(obj: Any) -> None:
-    """With its tables, unless a copy of the object still uses them."""
-    if not (modifier := obj.modifiers.get(MODIFIER)):
-        return
-    tree = getattr(modifier, "node_group", None)
-    obj.modifiers.remove(modifier)
-    if tree and not tree.users:
-        used = (
-            node.inputs["Object"].default_value for node in tree.nodes if node.type == "OBJECT_INFO"
-        )
-        tables = [one for one in used if one and _TABLE_MARK in one]
-        bpy.data.batch_remove([tree, *tables, *({one.data for one in tables} - {obj.data})])
+    nodes.finish(geometry, obj, modifiers.ATTRIBUTES)
 
 
 def _values(nodes: Nodes, table: Any, column: Column) -> Any:

@@ -18,9 +18,9 @@ from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.track import Frame
 from ..keyframes import Animator, takeover_times
+from ..meshes import modifiers
 from ..meshes.frames import show_frame
 from ..meshes.nodes import Nodes
-from .mesh_cache import MODIFIER
 
 VERTEX_BYTES = 120  # about what Blender needs for a vertex, with its edges, faces and attributes
 _LONGEST_STEM = 40  # characters; Blender would cut the number off a longer name
@@ -44,13 +44,13 @@ def add_meshes(
 def add_modifier(
     obj: Any, collection: Any, times: Array, jumps: Array | None, animator: Animator
 ) -> None:
-    nodes = Nodes(MODIFIER)
+    nodes = Nodes(modifiers.CACHE)
     shown = nodes.add("ShaderNodeValue", {}, label="Frame").outputs[0]
     frames = nodes.geometry("CollectionInfo", {"Collection": collection, "Separate Children": True})
     is_shown = nodes.equals(nodes.geometry("InputIndex", {}), shown)
     inputs = {"Geometry": frames, "Selection": is_shown}
     frame = nodes.geometry("SeparateGeometry", inputs, domain="INSTANCE")
-    nodes.finish(nodes.geometry("RealizeInstances", {"Geometry": frame}), obj, MODIFIER)
+    nodes.finish(nodes.geometry("RealizeInstances", {"Geometry": frame}), obj, modifiers.CACHE)
     path, held = shown.path_from_id("default_value"), np.ones(len(times), bool)
     animator.key(nodes.tree, path, takeover_times(times, jumps), np.arange(len(times)), held)
 

@@ -5,33 +5,38 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..._errors import MeshReelError
 from ..._units import size_text
-from ...geometry.arrays import squared_lengths
+from ...geometry.arrays import Array, squared_lengths
 from ...geometry.conventions import GENERATED
+from ...geometry.mesh import Mesh
 from ...geometry.transforms import has_shear
 from ...jobs.attribute_tables import rows_of, without_channels
+from ...jobs.retiming import Timing
 from ...jobs.unpacking import Mode
 from ...reel.playback.random_access import FRAME_STEPS, play
 from ...reel.reader import Reel, StoredTrack
 from ..delivery import check_destination
+from ..given import recall
 from ..meshes.attributes import positions_of
 from ..meshes.building import repeats_a_vertex
+from ..meshes.content import work_on
 from ..meshes.materials import reads_object_space
-from ..meshes.reading import read_topology
+from ..playback import stream
 from ..wording import names_text
-from . import attribute_nodes, frame_meshes, sequence_cache, shape_keys
-from .matching import match, track_names
+from . import attribute_nodes, frame_meshes, sequence_cache, timing
+from .matching import Matches, is_ours
 from .request import Request
 
 # Beside the user's modes: a piece that does not deform, and the two caches of changing geometry.
 Method = Mode | Literal["RIGID", "SEQUENCE_CACHE", "FRAME_MESHES"]
 SEQUENCES = ("SEQUENCE_CACHE", "FRAME_MESHES")  # whose modifier brings all of the geometry
+_AS_IN_FILE = Timing(0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Step:
     With `may_align`, the transform may take the rigid part of the vertices' motion.
     If it `has_tables`, its animated attributes play as its mode does, and not from a stream.
     If it `slides`, its Generated coordinates must be made to follow its positions.
+    `timing` and the (4, 4) `placement` put it in the scene.
     """
 
     index: int
@@ -51,6 +57,8 @@ class Step:
     may_align: bool = False
     has_tables: bool = False
     slides: bool = False
+    timing: Timing = _AS_IN_FILE
+    placement: Array = field(default_factory=lambda: np.eye(4))
 
 
 def method_for(reel: Reel, track: StoredTrack, mode: Mode) -> Method:
@@ -66,28 +74,37 @@ def method_for(reel: Reel, track: StoredTrack, mode: Mode) -> Method:
     return "SEQUENCE_CACHE" if sequence_cache.is_available() else "FRAME_MESHES"
 
 
-def pose_bytes(reel: Reel, tracks: Sequence[StoredTrack], frame_step: int) -> int:
+def pose_bytes(
+    reel: Reel, tracks: Sequence[StoredTrack], frame_step: int, timing: Timing = _AS_IN_FILE
+) -> int:
     """What one shape key or PC2 sample for each frame takes."""
     return sum(
-        12 * reel.mesh(track.header.mesh).vertex_count
-        * math.ceil(sum(entry.key[2] for entry in track.segments) / frame_step)
+        12 * reel.mesh(track.header.mesh).vertex_count * timing.count(_frames_in(track, frame_step))
         for track in tracks
-    )  # fmt: skip
+    )
 
 
-def plan(request: Request, reel: Reel, warnings: list[str]) -> list[Step]:
-    """Raises if the import cannot be done."""
+def _frames_in(track: StoredTrack, frame_step: int) -> int:
+    return math.ceil(sum(entry.key[2] for entry in track.segments) / frame_step)
+
+
+def plan(request: Request, reel: Reel, matches: Matches, warnings: list[str]) -> list[Step]:
+    """New objects come first. Raises if the import cannot be done."""
     source, tracks = request.source, reel.tracks
-    if request.targets:
-        steps = [_step_onto(request, reel, *pair) for pair in _matches(request, reel).items()]
-        _check_sharing(steps)
-    else:
-        steps = [_new_step(request, reel, index) for index in range(len(tracks))]
-    keyed = [tracks[step.index] for step in steps if step.method == "SHAPE_KEYS"]
-    needed = pose_bytes(reel, keyed, FRAME_STEPS[source.levels.rate])
+    steps = [_step_for(request, reel, index) for index in matches.new]
+    for obj, index in matches.tracks.items():
+        steps.append((_step_for if is_ours(obj) else _step_onto)(request, reel, index, obj))
+        _check_target(reel, steps[-1])
+    _check_sharing([one for one in steps if one.target and not is_ours(one.target)])
+    steps = list(_placed(request, reel, steps, warnings))
+    needed = sum(
+        pose_bytes(reel, [tracks[one.index]], FRAME_STEPS[source.levels.rate], one.timing)
+        for one in steps
+        if one.method == "SHAPE_KEYS"
+    )
     if needed > request.memory_limit:
         raise MeshReelError(
-            f"Shape keys for {source.path.name} would take {size_text(needed)}, in memory and in "
+            f"Shape keys for {request.path.name} would take {size_text(needed)}, in memory and in "
             "the .blend; choose the Stream mode, or raise the memory limit"
         )
     warnings += _warnings(request, reel, steps)
@@ -100,8 +117,66 @@ def plan(request: Request, reel: Reel, warnings: list[str]) -> list[Step]:
         )
     writes = (step.has_tables or step.method.endswith("_CACHE") for step in steps)
     if request.mode == "MESH_CACHE" and any(writes):
-        check_destination((request.cache_folder or source.path.parent) / ".meshreel.pc2")
-    return steps
+        check_destination((request.cache_folder or request.path.parent) / ".meshreel.pc2")
+    return [_with_stream_timing(request, reel, step) for step in steps]
+
+
+def streams_attributes(reel: Reel, step: Step) -> bool:
+    """Whether a track has animated attributes that nothing but a stream can play."""
+    track = reel.tracks[step.index]
+    if step.has_tables or step.method in ("STREAM", *SEQUENCES):
+        return False
+    return bool(track.header.channels or reel.segment_header(track, track.segments[0]).attributes)
+
+
+def _placed(
+    request: Request, reel: Reel, steps: Sequence[Step], warnings: list[str]
+) -> Iterator[Step]:
+    """An imported object keeps its timing and its world, unless the request says otherwise.
+
+    One that an update adds joins most of the others.
+    """
+    headers = [track.header for track in reel.tracks]
+    first_seconds = min(float(one.frame_numbers[0] / one.fps) for one in headers)
+    sets_world = request.purpose == "IMPORT" and (request.scale, request.up_axis) != (1, "Z")
+    kept = (
+        {}
+        if request.sets_time
+        else {one: _timing_of(request, one.target) for one in steps if one.target}
+    )
+    usual = [one for one, _ in Counter(filter(None, kept.values())).most_common(1)]
+    for step in steps:
+        track, obj = headers[step.index].track(Mesh(0)), step.target
+        own = kept.get(step) or (usual[0] if usual and not obj else None)
+        given, placement = recall(obj) if obj else {}, request.placement(track)
+        if obj and not sets_world and (given or stream.streams(obj.data)):
+            placement = np.reshape(obj.meshreel.placement, (4, 4))
+            if track.metres_per_unit and "unit" in given:
+                placement[:3, :3] *= track.metres_per_unit / given["unit"]
+        if own and given.get("fps", float(track.fps)) != float(track.fps):
+            warnings.append(
+                f"{request.path.name} has {float(track.fps):.5g} frames a second, where the last "
+                f"take had {given['fps']:.5g}; the frame numbers are kept"
+            )
+        yield replace(step, timing=own or request.timing(track, first_seconds), placement=placement)
+
+
+def _timing_of(request: Request, obj: Any) -> Timing | None:
+    if request.mode != "STREAM" and stream.streams(obj.data) and stream.sets_the_time(obj):
+        return timing.of_stream(obj, request.scene)
+    return timing.of_keys(obj)
+
+
+def _with_stream_timing(request: Request, reel: Reel, step: Step) -> Step:
+    """Where a stream sets an object's time, the keys are plain, and its controls do the rest."""
+    is_timed = request.mode == "STREAM" or (
+        step.method == "RIGID" and streams_attributes(reel, step)
+    )
+    if not (is_timed or step.method == "STREAM"):
+        return step
+    if step.target and stream.streams(step.target.data) and not request.sets_time:
+        return replace(step, timing=timing.of_keys(step.target) or step.timing)
+    return replace(step, timing=step.timing._replace(samples=(), frames=()))
 
 
 def _within_memory(
@@ -129,16 +204,18 @@ def _within_memory(
             yield fallback
 
 
-def _new_step(request: Request, reel: Reel, index: int) -> Step:
+def _step_for(request: Request, reel: Reel, index: int, target: Any = None) -> Step:
     """Shear is baked where it can be: on an object it needs a parent, and glTF and FBX lose it."""
     track = reel.tracks[index]
     mesh, method = reel.mesh(track.header.mesh), method_for(reel, track, request.mode)
     deforms = method != "RIGID" and mesh.geometry == "mesh" and not track.header.changes_topology
     if deforms and GENERATED in mesh.notes:
-        return Step(index, method, slides=method != "STREAM")
+        return Step(index, method, target, slides=method != "STREAM")
     if not deforms or track.header.is_shape or reads_object_space(mesh):
-        return Step(index, method)
-    return Step(index, method, None, has_shear(track.header.matrices), may_align=True)
+        return Step(index, method, target)
+    # The user's children and modifiers rely on the space that an object has.
+    may_align = not target or recall(target).get("is_aligned", False)
+    return Step(index, method, target, has_shear(track.header.matrices), may_align)
 
 
 def _table_bytes(request: Request, reel: Reel, step: Step) -> int:
@@ -156,14 +233,18 @@ def _table_bytes(request: Request, reel: Reel, step: Step) -> int:
     recording = without_channels(play(reel, track, request.source.levels, 0))
     mesh, attributes = recording.track.mesh, recording.attributes
     # Rows are found by index, and Blender's elements have the file's order only in these cases.
-    has_own_edges = step.target and any(one.domain == "edge" for one in attributes)
+    is_the_users = step.target and not is_ours(step.target)
+    has_own_edges = is_the_users and any(one.domain == "edge" for one in attributes)
     is_in_order = not has_own_edges and not repeats_a_vertex(mesh)
     if not is_in_order or not all(map(attribute_nodes.can_set, attributes)):
         return 0
-    return 12 * sum(map(rows_of, attributes)) * len(recording.track.frame_numbers)
+    return (
+        12 * sum(map(rows_of, attributes)) * step.timing.count(len(recording.track.frame_numbers))
+    )
 
 
-def _step_onto(request: Request, reel: Reel, target: Any, index: int) -> Step:
+def _step_onto(request: Request, reel: Reel, index: int, target: Any) -> Step:
+    """For a mesh of the user's own, which keeps its faces and its attributes."""
     track, method = reel.tracks[index], request.mode
     is_sheared = has_shear(track.header.matrices)
     if reel.is_rigid(track) and not is_sheared:
@@ -180,33 +261,6 @@ def _object_space_limit(reel: Reel, track: StoredTrack) -> float:
     return (header.limit or 0.0) / (header.track(reel.mesh(header.mesh)).largest_scale() or 1.0)
 
 
-def _matches(request: Request, reel: Reel) -> dict[Any, int]:
-    """The index of each target's track.
-
-    Objects that share a mesh are animated once, unless each is a rigid piece of the file.
-    """
-    headers = [track.header for track in reel.tracks]
-    choices = [
-        index
-        for index, header in enumerate(headers)
-        if not header.changes_topology and reel.mesh(header.mesh).geometry != "curves"
-    ]
-    others = [header.name for index, header in enumerate(headers) if index not in choices]
-    names = {obj.name for obj in request.targets}
-    if refused := [name for name in others if name in names or not choices]:
-        raise MeshReelError(
-            f"Curves and geometry that changes its topology cannot go onto a selected mesh; "
-            f"import {names_text(refused)} as new objects"
-        )
-    pieces = {track.header.name for track in reel.tracks if reel.is_rigid(track)}
-    owners = {
-        obj.data if pieces.isdisjoint(track_names(obj)) else obj: obj for obj in request.targets
-    }.values()
-    meshes = {_checked(obj, request.mode): read_topology(obj.data) for obj in owners}
-    tracks = [(headers[index].name, reel.mesh(headers[index].mesh)) for index in choices]
-    return {obj: choices[place] for obj, place in match(tracks, meshes).items()}
-
-
 def _check_sharing(steps: Sequence[Step]) -> None:
     users = Counter(step.target.data for step in steps)
     for step in steps:
@@ -217,17 +271,17 @@ def _check_sharing(steps: Sequence[Step]) -> None:
             )
 
 
-def _checked(obj: Any, mode: Mode) -> Any:
-    keys = obj.data.shape_keys
-    if obj.library or obj.data.library or obj.data.override_library:
-        raise MeshReelError(f"{obj.name!r} is linked from another file; make it local first")
-    if mode == "STREAM" and shape_keys.own_keys(obj):
-        raise MeshReelError(
-            f"The shape keys of {obj.name!r} would hide a stream; choose another mode"
-        )
-    if mode.endswith("_KEYS") and keys and not keys.use_relative:
+def _check_target(reel: Reel, step: Step) -> None:
+    obj, header = step.target, reel.tracks[step.index].header
+    keys = getattr(obj.data, "shape_keys", None)
+    if step.method.endswith("_KEYS") and keys and not keys.use_relative:
         raise MeshReelError(f"{obj.name!r} has absolute shape keys, which do not mix with others")
-    return obj
+    is_replaced = header.changes_topology or step.method in SEQUENCES
+    if is_replaced and (lost := work_on(obj, reel.mesh(header.mesh), ()).names()):
+        raise MeshReelError(
+            f"{obj.name!r} would lose {', '.join(lost)}, as its geometry would be replaced on "
+            "every frame; remove that first, or import the file as new objects"
+        )
 
 
 def _warnings(request: Request, reel: Reel, steps: Sequence[Step]) -> Iterator[str]:

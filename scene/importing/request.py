@@ -6,13 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from ...geometry.arrays import Array
 from ...geometry.conventions import TIME_STRETCH
 from ...geometry.track import Track
+from ...jobs.retiming import Timing
 from ...jobs.unpacking import Mode
 from ...reel.playback.files import Source
 from ..exporting.shot import scene_rate
@@ -25,19 +26,14 @@ _UPRIGHT = {
 }
 
 
-class Timing(NamedTuple):
-    """A frame of the file is keyed at `offset + scale * frame`."""
-
-    offset: float
-    scale: float
-
-
 @dataclass(frozen=True, eq=False)
 class Request:
     """With no `targets`, each track becomes a new object in `collection`.
 
     `extra_error` is for compact keys, in percent; `memory_limit` for shape keys, in bytes.
     `start` is the scene's frame for the file's first, or None to keep the file's numbers.
+    An update or a bake has the `record` of the import that its targets are from. `origin` is
+    where the file belongs, if the source is a copy of a packed one.
     """
 
     source: Source
@@ -53,6 +49,35 @@ class Request:
     up_axis: str = "Z"
     start: float | None = None
     use_parent: bool = False
+    purpose: Literal["IMPORT", "UPDATE", "BAKE"] = "IMPORT"
+    record: Any = None
+    origin: Path | None = None
+
+    @property
+    def path(self) -> Path:
+        return self.origin or self.source.path
+
+    @property
+    def sets_time(self) -> bool:
+        """Whether it overrules the timing that its targets have."""
+        return self.purpose == "IMPORT" and (self.start is not None or self.keep_seconds)
+
+    def options(self) -> dict[str, Any]:
+        """What an import remembers for the objects that later takes add, as JSON holds it."""
+        names = (
+            "mode",
+            "keep_seconds",
+            "extra_error",
+            "memory_limit",
+            "scale",
+            "up_axis",
+            "use_parent",
+        )
+        return {name: getattr(self, name) for name in names} | {
+            "levels": self.source.levels,
+            "partial": self.source.partial,
+            "cache_folder": self.cache_folder and str(self.cache_folder),
+        }
 
     def placement(self, track: Track) -> Array:
         """(4, 4), from the file's world to the scene's. A metre stays a metre."""
@@ -81,7 +106,10 @@ class Request:
 
 @dataclass(eq=False)
 class Imported:
-    """`objects` are those to select. The frames are the scene's."""
+    """`objects` are those to select. The frames are the scene's.
+
+    `news` has the names of objects under what is new about them, such as "topology" or "gone".
+    """
 
     objects: list[Any] = field(default_factory=list)
     parents: list[Any] = field(default_factory=list)
@@ -90,6 +118,11 @@ class Imported:
     keys: int = 0
     has_streams: bool = False
     warnings: list[str] = field(default_factory=list)
+    news: dict[str, list[str]] = field(default_factory=dict)
+
+    def note(self, obj: Any, *news: str) -> None:
+        for what in news:
+            self.news.setdefault(what, []).append(obj.name)
 
 
 def key_time_per_frame(scene: Any) -> float:

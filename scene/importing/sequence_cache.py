@@ -7,6 +7,7 @@ written for this modifier alone: always one mesh, which carries points, instance
 from __future__ import annotations
 
 import functools
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,14 +26,13 @@ from ...geometry.track import Frame
 from ...jobs.attribute_tables import linear_colours
 from ...jobs.steps import Status, Steps
 from ..keyframes import takeover_times
+from ..meshes import modifiers
 from ..meshes.attributes import KINDS, SEAMS
 from ..meshes.building import activate_layers, corner_edges
 from ..meshes.carriers import carried
 from ..meshes.nodes import Nodes
 from ..meshes.writing import is_normals, usable
 from ..paths import stored_path
-from . import attribute_nodes
-from .mesh_cache import MODIFIER
 
 SUFFIX = ".usdc"
 _PRIM = "/Geometry"
@@ -114,13 +114,14 @@ def write(
 
 def add_modifier(obj: Any, path: Path, mesh: Mesh, columns: Sequence[Column]) -> None:
     """Play a cache on an object whose mesh is empty."""
-    before = set(bpy.data.cache_files)
-    bpy.ops.cachefile.open(filepath=str(path), relative_path=False)
-    (file,) = (one for one in bpy.data.cache_files if one not in before)
-    file.user_clear()  # the operator counts itself as a user
-    file.filepath, file.velocity_unit = stored_path(path), "SECOND"
-    modifier = obj.modifiers.new(MODIFIER, "MESH_SEQUENCE_CACHE")
-    modifier.cache_file, modifier.object_path = file, _PRIM
+    modifier = modifiers.ensure(obj, modifiers.CACHE, "MESH_SEQUENCE_CACHE")
+    if not modifier.cache_file:
+        before = set(bpy.data.cache_files)
+        bpy.ops.cachefile.open(filepath=str(path), relative_path=False)
+        (file,) = (one for one in bpy.data.cache_files if one not in before)
+        file.user_clear()  # the operator counts itself as a user
+        file.velocity_unit, modifier.cache_file = "SECOND", file
+    modifier.cache_file.filepath, modifier.object_path = stored_path(path), _PRIM
 
     # Each frame inherits from the empty mesh which UV map and colours are the active ones.
     for one in columns:
@@ -130,11 +131,20 @@ def add_modifier(obj: Any, path: Path, mesh: Mesh, columns: Sequence[Column]) ->
     renamed = [one for one in columns if one.stored_name != one.name]
     is_padded = any(one.name == _PADDING for one in columns)
     if renamed or is_padded:
-        nodes = Nodes(attribute_nodes.MODIFIER)
+        nodes = Nodes(modifiers.ATTRIBUTES)
         geometry = _without_padding(nodes) if is_padded else nodes.source
         for column in renamed:
             geometry = _restore(nodes, geometry, column)
-        nodes.finish(geometry, obj, attribute_nodes.MODIFIER)
+        nodes.finish(geometry, obj, modifiers.ATTRIBUTES)
+
+
+def reload(path: Path) -> None:
+    """USD keeps a file that Blender has open, and does not notice that it has been replaced."""
+    if path.suffix == SUFFIX and is_available():
+        from pxr import Sdf
+
+        if layer := Sdf.Layer.Find(os.fsencode(path)):
+            layer.Reload(force=True)
 
 
 def _with_a_face(mesh: Mesh, positions: Array) -> Frame:
@@ -189,7 +199,7 @@ class _Cache:
     def __init__(self, path: Path, speed: float) -> None:
         from pxr import Usd, UsdGeom
 
-        self._stage = Usd.Stage.CreateNew(str(path))
+        self._stage = Usd.Stage.CreateNew(os.fsencode(path))
         UsdGeom.SetStageUpAxis(self._stage, "Z")
         UsdGeom.SetStageMetersPerUnit(self._stage, 1)
         self._mesh = UsdGeom.Mesh.Define(self._stage, _PRIM)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...geometry.arrays import Array, Frames
-from ..keyframes import Animator, remove_curves
+from ..keyframes import Animator
 from ..meshes.attributes import fetch, positions_of, store
-
-_PREFIX = "MeshReel "  # tells our keys from the user's own
+from ..meshes.content import OUR_KEYS
 
 
 def add_frame_keys(
@@ -46,27 +45,18 @@ def add_weighted_keys(
         yield (index + 1) / weights.shape[1]
 
 
-def own_keys(obj: Any) -> list[Any]:
-    """The user's keys, the basis aside."""
-    keys = obj.data.shape_keys
-    return [key for key in keys.key_blocks[1:] if not key.name.startswith(_PREFIX)] if keys else []
-
-
 def remove_keys(obj: Any) -> None:
-    """Remove the keys of an earlier import, and no others."""
-    keys = obj.data.shape_keys
-    if not keys:
-        return
-    ours = [key for key in keys.key_blocks[1:] if key.name.startswith(_PREFIX)]
-    remove_curves(keys)
-    for key in reversed(ours):
-        obj.shape_key_remove(key)
+    """Remove the keys of an earlier take, and no others. Their curves wait for the next take's."""
+    keys = getattr(obj.data, "shape_keys", None)
+    for key in reversed(keys.key_blocks[1:] if keys else ()):
+        if key.name.startswith(OUR_KEYS):
+            obj.shape_key_remove(key)
 
 
 def _add_key(obj: Any, name: str, positions: Array) -> Any:
     if not obj.data.shape_keys:
         obj.shape_key_add(name="Basis", from_mix=False)
-    key = obj.shape_key_add(name=_PREFIX + name, from_mix=False)
+    key = obj.shape_key_add(name=OUR_KEYS + name, from_mix=False)
     key.value = 0.0  # from Blender 5.0, a new key starts at 1
     store(key.points, "co", positions, np.float32)
     return key

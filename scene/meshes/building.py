@@ -11,23 +11,22 @@ from ...geometry import conventions
 from ...geometry.arrays import Array, run_starts
 from ...geometry.mesh import Mesh
 from .attributes import edge_keys, store, store_attribute
-from .materials import materials_for
 from .writing import is_normals, set_relative_normals, usable, write_attribute
 
 
 def fill_mesh(built: bpy.types.Mesh, mesh: Mesh, positions: Array, warnings: list[str]) -> None:
-    """Give an empty Blender mesh its topology, its look and the (V, 3) `positions`.
-
-    Custom normals will follow when it deforms. Vertex groups are left to `add_vertex_groups`.
-    """
+    """Give an empty Blender mesh its topology, its attributes and the (V, 3) `positions`."""
     add_elements(built, mesh, positions, corner_edges(mesh))
+    add_attributes(built, mesh, warnings)
+    activate_layers(built, mesh)
+
+
+def add_attributes(built: bpy.types.Mesh, mesh: Mesh, warnings: list[str]) -> None:
+    """Custom normals will follow a deformation. Vertex groups are left to `add_vertex_groups`."""
     for attribute in mesh.attributes:
         is_later = is_normals(attribute) or attribute.kind == conventions.VERTEX_GROUP
         if not is_later and not write_attribute(built, attribute):
             warnings.append(f"This Blender cannot hold the attribute {attribute.name!r}")
-    for material in materials_for(mesh):
-        built.materials.append(material)
-    activate_layers(built, mesh)
     built.update()
 
     if repeats_a_vertex(mesh):  # Blender's tools may crash on these
@@ -44,8 +43,11 @@ def add_vertex_groups(obj: Any, mesh: Mesh) -> None:
     for attribute in mesh.attributes:
         if (attribute.kind, attribute.domain) != (conventions.VERTEX_GROUP, "point"):
             continue
-        group = obj.vertex_groups.new(name=usable(attribute.name))
-        weights = attribute.values[:, 0]
+        name, weights = usable(attribute.name), attribute.values[:, 0]
+        if group := obj.vertex_groups.get(name):
+            group.remove(range(len(weights)))
+        else:
+            group = obj.vertex_groups.new(name=name)
         members = np.flatnonzero(weights > conventions.NOT_IN_GROUP / 2)
         members = members[np.argsort(weights[members], kind="stable")]
         values, starts = np.unique(weights[members], return_index=True)
@@ -61,14 +63,14 @@ def add_elements(
     edge_of_corner: Array | None,
     edges: Array | None = None,
 ) -> None:
-    """Vertices, edges and faces for an empty Blender mesh.
+    """Vertices, edges and faces for a Blender mesh that has at most the vertices.
 
     `edge_of_corner` has places in `edges`, which by default are `mesh.edges`. Without it, Blender
     finds the edges of the faces by itself, and leaves them in an order of its own.
     """
     if not mesh.vertex_count:
         return
-    built.vertices.add(mesh.vertex_count)
+    built.vertices.add(mesh.vertex_count - len(built.vertices))
     store_attribute(built.attributes["position"], positions)
     if edge_of_corner is not None and len(ends := mesh.edges if edges is None else edges):
         built.edges.add(len(ends))

@@ -9,17 +9,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import bpy
 import numpy as np
 
 from ...geometry import conventions
 from ...geometry.arrays import Array
 from ...geometry.mesh import Attribute, Mesh
-from .materials import materials_for
+from ..given import recall, remember
+from . import modifiers
 from .nodes import Nodes
 from .writing import CURVE_TYPE, CURVE_TYPES
 
-MODIFIER = "MeshReel Geometry"
 _CURVE_INDEX = "curve_index"
 _POINT_RADIUS, _CURVE_RADIUS = 0.01, 0.005  # what Blender renders where there is no radius
 
@@ -29,10 +28,13 @@ _PREFIX = "carried_"
 _RESERVED = {
     "cyclic": ("BOOLEAN", "CURVE"),
     "resolution": ("INT", "CURVE"),
+    "nurbs_order": ("INT8", "CURVE"),
+    "knots_mode": ("INT8", "CURVE"),
     "handle_left": ("FLOAT_VECTOR", "POINT"),
     "handle_right": ("FLOAT_VECTOR", "POINT"),
 }
-_RENAMED = {*_RESERVED, CURVE_TYPE, conventions.MATERIAL_INDEX, "nurbs_order", "knots_mode"}
+_DEFAULTS = {"resolution": 12, "nurbs_order": 4}
+_RENAMED = {*_RESERVED, CURVE_TYPE, conventions.MATERIAL_INDEX}
 _RENAMED |= {"normal_mode", "handle_type_left", "handle_type_right", conventions.NORMALS}
 
 
@@ -54,38 +56,77 @@ def carried(mesh: Mesh) -> Mesh:
     )
 
 
-def show_carried(carrier: Any, mesh: Mesh, shapes: Sequence[Any] = ()) -> Any:
-    """Show the real thing for an object whose mesh is `carried(mesh)`, and return what shows it.
+def show_carried(carrier: Any, shown: Any, mesh: Mesh, shapes: Sequence[Any] = ()) -> None:
+    """Show the real thing for an object whose mesh is `carried(mesh)`.
 
-    `shapes` are the objects that instances stand for. Only a Curves object renders curves, so
-    they get a new one, which is the carrier's child and is not yet in any collection.
+    It is `shown` by the carrier itself, or by the Curves object that it has adopted. `shapes` are
+    the objects that instances stand for.
     """
-    nodes, shown = Nodes(f"MeshReel {mesh.geometry.capitalize()}"), carrier
+    nodes = Nodes(f"MeshReel {mesh.geometry.capitalize()}")
     if mesh.geometry == "instances":
         result = _instances(nodes, shapes)
     elif mesh.geometry == "points":
-        points = _points(nodes, nodes.source, _POINT_RADIUS)
-        result = _painted(nodes, points, materials_for(mesh)[:1])
+        result = _points(nodes, nodes.source, _POINT_RADIUS)
     else:
-        curves = _with_uv_maps(nodes, _curves(nodes, carrier), mesh)
-        result = _painted(nodes, curves, materials_for(mesh))
-        shown = _curves_object(carrier)
-    nodes.finish(result, shown, MODIFIER)
-    return shown
+        result = _with_uv_maps(nodes, _curves(nodes, carrier), mesh)
+    nodes.finish(result, shown, modifiers.GEOMETRY)
+    paint(shown)
 
 
-def _curves_object(carrier: Any) -> Any:
-    """It takes the carrier's name, and is visible whenever the carrier is."""
-    name = carrier.name
-    carrier.name, carrier.display_type = f"{name} Points", "BOUNDS"
-    shown: Any = bpy.data.objects.new(name, bpy.data.hair_curves.new(name))
-    shown.parent = carrier
+def adopt_curves(carrier: Any, curves: Any) -> None:
+    """Only a Curves object renders curves. It follows the carrier, and is hidden with it."""
+    carrier.display_type, curves.parent = "BOUNDS", carrier
+    remember(carrier, has_curves=True)  # asking an object for its children is slow
     for path in ("hide_viewport", "hide_render"):
-        driver = shown.driver_add(path).driver
+        driver = curves.driver_add(path).driver
         driver.type = "AVERAGE"
         target = driver.variables.new().targets[0]
         target.id, target.data_path = carrier, path
-    return shown
+
+
+def carrier_of(obj: Any) -> Any:
+    """The object that carries the curves that this one shows, or else this one itself."""
+    tree = _tree_of(obj) if obj.type == "CURVES" else None
+    read = (one.inputs[0].default_value for one in _nodes(tree, "OBJECT_INFO"))
+    return next(filter(None, read), obj)
+
+
+def shown_by(carrier: Any) -> Any:
+    """The Curves object that shows what this one carries, or else this one itself."""
+    is_carrier = carrier.type == "MESH" and carrier.display_type == "BOUNDS"
+    children = carrier.children if is_carrier or recall(carrier).get("has_curves") else ()
+    return next((one for one in children if carrier_of(one) == carrier), carrier)
+
+
+def paint(shown: Any) -> None:
+    """Give points or curves the materials in their object's slots, which nodes cannot read."""
+    tree = _tree_of(shown)
+    if not tree or tree.library or not _nodes(tree, "MESH_TO_POINTS"):
+        return
+    wanted = [slot.material for slot in shown.material_slots or carrier_of(shown).material_slots]
+    wanted = wanted if shown.type == "CURVES" else wanted[:1]
+    if [one.inputs["Material"].default_value for one in _nodes(tree, "SET_MATERIAL")] == wanted:
+        return
+    if tree.users > 1:  # a copy of the object has slots of its own
+        tree = shown.modifiers[modifiers.GEOMETRY].node_group = tree.copy()
+    nodes, (output,) = Nodes(tree), _nodes(tree, "GROUP_OUTPUT")
+    geometry = output.inputs[0].links[0].from_socket
+    while (last := geometry.node).type == "SET_MATERIAL":
+        geometry = last.inputs["Geometry"].links[0].from_socket
+        for test in [link.from_node for link in last.inputs["Selection"].links]:
+            tree.nodes.remove(next(one for one in test.inputs if one.links).links[0].from_node)
+            tree.nodes.remove(test)
+        tree.nodes.remove(last)
+    tree.nodes.remove(output)
+    nodes.add("NodeGroupOutput", {0: _painted(nodes, geometry, wanted)})
+
+
+def _tree_of(obj: Any) -> Any:
+    return getattr(obj.modifiers.get(modifiers.GEOMETRY), "node_group", None)
+
+
+def _nodes(tree: Any, kind: str) -> list[Any]:
+    return [one for one in tree.nodes if one.type == kind] if tree else []
 
 
 def _on_points(attribute: Attribute, curves: Array) -> Attribute:
@@ -110,10 +151,12 @@ def _curves(nodes: Nodes, carrier: Any) -> Any:
             curves = nodes.geometry("CurveSplineType", inputs, spline_type=name)
     curves = nodes.geometry("CurveSetHandles", {"Curve": curves}, handle_type="FREE")
     for name, (kind, domain) in _RESERVED.items():
-        values, exists = nodes.named(_PREFIX + name, kind)
+        carried_kind = kind.removesuffix("8")
+        values, exists = nodes.named(_PREFIX + name, carried_kind)
         inputs = {"Geometry": curves, "Selection": exists, "Name": name, "Value": values}
-        if name == "resolution":  # where nothing is selected, a new attribute would be zero
-            inputs |= {"Selection": True, "Value": nodes.named_or(_PREFIX + name, kind, 12)}
+        if name in _DEFAULTS:  # where nothing is selected, a new attribute would be zero
+            values = nodes.named_or(_PREFIX + name, carried_kind, _DEFAULTS[name])
+            inputs |= {"Selection": True, "Value": values}
         curves = nodes.geometry("StoreNamedAttribute", inputs, data_type=kind, domain=domain)
     return curves
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import bpy
+
+from . import modifiers
 
 _COLUMN_WIDTH, _ROW_HEIGHT = 200, 220  # in the node editor
 
@@ -12,16 +15,14 @@ _COLUMN_WIDTH, _ROW_HEIGHT = 200, 220  # in the node editor
 class Nodes:
     """A node tree under construction, laid out from left to right."""
 
-    def __init__(self, name: str) -> None:
-        groups: Any = bpy.data.node_groups
-        self.tree = groups.new(name, "GeometryNodeTree")
-        self.tree.is_modifier = True
-        for side in ("INPUT", "OUTPUT"):
-            self.tree.interface.new_socket(
-                "Geometry", in_out=side, socket_type="NodeSocketGeometry"
-            )
+    def __init__(self, tree: Any) -> None:
+        """A tree to go on with, or the name of a new one."""
+        self.tree = _new_tree(tree) if isinstance(tree, str) else tree
         self._rows: dict[int, int] = {}  # how many nodes stand in each column
-        self.source = self.add("NodeGroupInput", {}).outputs[0]
+
+    @cached_property
+    def source(self) -> Any:
+        return self.add("NodeGroupInput", {}).outputs[0]
 
     def add(self, kind: str, inputs: dict[Any, Any], **settings: Any) -> Any:
         """`inputs` has a socket to link, a list of them, or a value, by name or by place."""
@@ -43,9 +44,9 @@ class Nodes:
         return node
 
     def finish(self, result: Any, obj: Any, modifier: str) -> None:
-        """Output `result`, and put the tree at the end of an object's modifiers."""
+        """Output `result`, and make the tree that of an object's modifier."""
         self.add("NodeGroupOutput", {0: result})
-        obj.modifiers.new(modifier, "NODES").node_group = self.tree
+        modifiers.set_nodes(obj, modifier, self.tree)
 
     def geometry(self, kind: str, inputs: dict[Any, Any], **settings: Any) -> Any:
         return self.add("GeometryNode" + kind, inputs, **settings).outputs[0]
@@ -68,6 +69,15 @@ class Nodes:
         return self.add("FunctionNodeCompare", inputs, data_type="INT", operation="EQUAL").outputs[
             0
         ]
+
+
+def _new_tree(name: str) -> Any:
+    groups: Any = bpy.data.node_groups
+    tree = groups.new(name, "GeometryNodeTree")
+    tree.is_modifier = True
+    for side in ("INPUT", "OUTPUT"):
+        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+    return tree
 
 
 def _column_of(socket: Any) -> int:

@@ -18,6 +18,9 @@ _REST_HOLDER = "meshreel_rest"  # a custom property of the mesh
 
 def pin_generated(data: Any, rest: Array, mesh: Mesh) -> None:
     """Take Generated coordinates from the (V, 3) `rest`, and not from the mesh's own vertices."""
+    unpin_generated(data)
+    if data.texco_mesh:  # the user's own
+        return
     twin = bpy.data.meshes.new(data.name + _REST_SUFFIX)
     add_elements(twin, Mesh(len(rest)), rest, None)
     set_texture_space(twin, mesh)
@@ -25,6 +28,20 @@ def pin_generated(data: Any, rest: Array, mesh: Mesh) -> None:
     data.texco_mesh = twin
     twin.user_clear()
     data[_REST_HOLDER] = twin
+
+
+def unpin_generated(data: Any) -> None:
+    """Undo `pin_generated`, if it was done."""
+    if not (twin := data.get(_REST_HOLDER)):
+        return
+    if data.texco_mesh == twin:
+        # Clearing the property takes away a user that was never counted, so one is lent first.
+        lender: Any = bpy.data.meshes.new(_REST_HOLDER)
+        lender.texco_mesh, data.texco_mesh = twin, None
+        bpy.data.meshes.remove(lender)
+    del data[_REST_HOLDER]
+    if not twin.users:
+        bpy.data.meshes.remove(twin)
 
 
 def set_texture_space(data: Any, mesh: Mesh) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MeshReelError
-from ...core.playing import Place, locate
+from ...core.playing import Place, at_speed, locate
 from ...formats.text import plain
 from ...reel.playback.open_track import OpenTrack, Playback
 from ...reel.reader import StoredTrack
@@ -100,9 +100,9 @@ class Player:
             return
         self._shown = self._awaited = None
         if is_outdated:
-            renewal.renew_topology(data, self.objects, opened, pose)
+            renewal.renew_topology(data, self.objects, opened)
         write = posing.replace_geometry if opened.is_changing else posing.move_vertices
-        write(data, posing.at_speed(pose, speed))
+        write(data, at_speed(pose, speed))
         self._shown = opened, asked, speed, data.as_pointer()
 
     def moved(self) -> retiming.Moved:

@@ -215,8 +215,9 @@ def _gather(scene: Any) -> dict[Player, bool]:
     if any(clock.is_retimed(data.meshreel) for data in found):  # it may share their action
         found, resting = stream.all_streams(), set()
     users: dict[Any, list[Any]] = {data: [] for data in found}
+    obj: Any
     for obj in bpy.data.objects if users else ():
-        if obj.data in users:
+        if obj.data in users and not obj.meshreel.is_gone:
             users[obj.data].append(obj)
     _session.players, _session.needs_depsgraph = {uid: known[uid] for uid in resting}, False
     players = {}

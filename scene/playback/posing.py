@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -19,18 +18,6 @@ from ...reel.playback.open_track import OpenTrack
 from ..meshes import frames
 from ..meshes.attributes import corners_of, fetch, set_positions, store, store_attribute
 from ..meshes.writing import HAS_FREE_NORMALS, is_normals
-
-
-def at_speed(pose: Pose, speed: float) -> Pose:
-    """With the velocity of a track that plays `speed` times as fast as it was recorded."""
-    wanted, found = (conventions.VELOCITY, "point", "FLOAT_VECTOR"), pose.mesh.attributes
-    for one in (*pose.attributes, *found):
-        if (one.name, one.domain, one.kind) == wanted:
-            others = (other for other in pose.attributes if other.name != one.name)
-            is_scaled = abs(speed - 1) > 1e-5
-            velocity = replace(one, values=one.values * np.float32(speed)) if is_scaled else one
-            return replace(pose, attributes=(*others, velocity))
-    return pose
 
 
 def replace_geometry(data: Any, pose: Pose) -> None:
@@ -50,7 +37,7 @@ def check_fit(data: Any, opened: OpenTrack, is_outdated: bool) -> None:
         if is_mesh and data.shape_keys:
             raise MeshReelError(
                 f"The shape keys of {data.name!r} cannot follow, since its file has other vertices "
-                "or faces; remove the keys"
+                "or faces; use Update from File, or remove the keys"
             )
     elif (count := len(data.vertices if is_mesh else data.points)) != (
         wanted := opened.track.mesh.vertex_count

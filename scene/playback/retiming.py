@@ -13,7 +13,7 @@ import bpy
 from mathutils import Quaternion
 
 from ...geometry.arrays import Array
-from ..keyframes import GROUP, curves_of
+from ..keyframes import own_curves
 
 _ON_KEY = 2e-3  # frames; float32 timing may fall just short of a key where the object jumps
 
@@ -68,11 +68,6 @@ def find_key_timing(settings: Any, objects: Sequence[Any], numbers: Array) -> No
             scale = (points[-1].co.x - points[0].co.x) / (numbers[-1] - numbers[0])
             offset = points[0].co.x - scale * numbers[0]
     settings.key_offset, settings.key_scale = offset, scale
-
-
-def own_curves(obj: Any) -> list[Any]:
-    """The F-curves that an import gave an object."""
-    return [one for one in curves_of(obj) if one.group and one.group.name == GROUP]
 
 
 def _mute(obj: Any, curves: Sequence[Any], is_muted: bool) -> None:

@@ -8,7 +8,6 @@ from bpy.props import (
     BoolProperty,
     EnumProperty,
     FloatProperty,
-    FloatVectorProperty,
     IntProperty,
     PointerProperty,
     StringProperty,
@@ -186,18 +185,3 @@ class MeshReelStream(_Levels, bpy.types.PropertyGroup):  # type: ignore[misc]
     mutes_keys: BoolProperty(override=OVERRIDABLE, **_HIDDEN)
     home: StringProperty(override=OVERRIDABLE, **_HIDDEN)  # see `libraries`
     topology: StringProperty(**_HIDDEN)  # of the track when it last played
-
-
-class MeshReelMotion(bpy.types.PropertyGroup):
-    """`Object.meshreel`: what a streamed object's keys were made from, to tell when that changes.
-
-    The track is named here too, because rigid pieces with different tracks may share a mesh.
-    """
-
-    track: StringProperty(**_HIDDEN)
-    track_index: IntProperty(min=0, **_HIDDEN)
-    checksum: StringProperty(**_HIDDEN)
-    muted_by_user: StringProperty(**_HIDDEN)  # curves that stay muted; see `retiming`
-    placement: FloatVectorProperty(  # from the file's world to the scene's, row by row
-        size=16, default=[float(n % 5 == 0) for n in range(16)], **_HIDDEN
-    )

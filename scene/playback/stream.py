@@ -13,14 +13,15 @@ from typing import Any
 import bpy
 
 from ...formats.text import plain
-from ...geometry.arrays import Array
 from ...geometry.track import Track
+from ...jobs.retiming import Timing
 from ...reel.playback.files import Source
 from ...reel.playback.random_access import FRAME_STEPS, levels_for
+from ..meshes import modifiers
+from ..meshes.nodes import Nodes
 from ..paths import stored_path
-from . import libraries, retiming
+from . import libraries
 
-MODIFIER = "MeshReel Stream"
 _KINDS: Any = bpy.types.Mesh, bpy.types.Curves
 _is_paused = False
 
@@ -44,51 +45,37 @@ def all_streams(skipped: Container[int] = ()) -> list[Any]:
     ]
 
 
-def attach(
-    obj: Any,
-    source: Source,
-    track_index: int,
-    track: Track,
-    *,
-    use_positions: bool,
-    frame_offset: float = 0.0,
-    frame_scale: float = 1.0,
-    bake_shear: bool = False,
-    placement: Array | None = None,
-) -> None:
-    """Make an object's data a stream, without decoding anything.
-
-    The scene's frame is `frame_offset + frame_scale *` the file's, for the stream as for the keys
-    that the object has been given. Without `use_positions`, only animated attributes play.
-    The (4, 4) `placement` is what the import has put before the track's matrices.
-    """
-    settings = obj.data.meshreel
-    with paused():
-        settings.track, settings.track_index = plain(track.name), track_index
-        settings.use_positions, settings.bake_shear = use_positions, bake_shear
-        settings.frame_offset = settings.key_offset = frame_offset
-        settings.frame_scale = settings.key_scale = frame_scale
-        settings.first_frame = settings.time = track.frame_numbers[0]
+def set_source(data: Any, source: Source, keeps_levels: bool = False) -> None:
+    """The first of the three steps that make a stream. Take them while `paused`."""
+    settings = data.meshreel
+    if not keeps_levels:
         quality, detail, rate = source.levels
         settings.quality, settings.detail = (quality + 1) % 256, (detail + 1) % 256
         settings.frame_step, settings.partial = str(FRAME_STEPS[rate]), source.partial
-        settings.filepath, settings.packed = stored_path(source.path), None
-        libraries.settle(settings)
-    obj.meshreel.track, obj.meshreel.track_index = settings.track, track_index
-    if placement is not None:
-        obj.meshreel.placement = placement.reshape(-1).tolist()
-    if use_positions:
+    settings.filepath, settings.packed = stored_path(source.path), None
+    libraries.settle(settings)
+    # The data is that of the source's levels, so one that reads others must be made again.
+    is_alike = not keeps_levels or source_of(data).levels == source.levels
+    settings.topology = "" if is_alike else "mesh unknown"
+
+
+def set_timing(data: Any, track: Track, timing: Timing) -> None:
+    """For the stream, and for the keys that its objects have been given."""
+    settings = data.meshreel
+    settings.frame_offset = settings.key_offset = timing.offset
+    settings.frame_scale = settings.key_scale = timing.scale
+    settings.repeat, settings.use_reverse = timing.repeat, timing.reverse
+    settings.loop_blend, settings.use_time = timing.loop_blend, False
+    settings.first_frame = settings.time = track.frame_numbers[0]
+
+
+def attach(obj: Any, index: int, track: Track, use_positions: bool, bake_shear: bool) -> None:
+    """Without `use_positions`, only animated attributes play, and the object's keys are retimed."""
+    settings = obj.data.meshreel
+    settings.track, settings.track_index = plain(track.name), index
+    settings.use_positions, settings.bake_shear = use_positions, bake_shear
+    if use_positions and modifiers.STREAM not in obj.modifiers:
         _add_modifier(obj)
-
-
-def detach(obj: Any) -> None:
-    """Undo `attach`, if it was done. The data keeps the frame that it shows."""
-    if MODIFIER in obj.modifiers:
-        obj.modifiers.remove(obj.modifiers[MODIFIER])
-    if streams(obj.data):
-        retiming.release(obj.data)
-    obj.data.property_unset("meshreel")
-    obj.property_unset("meshreel")
 
 
 def relink(found: Iterable[Any], path: Path) -> None:
@@ -122,7 +109,7 @@ def sets_the_time(obj: Any) -> bool:
 
 
 def is_switched_on(obj: Any, for_render: bool) -> bool:
-    modifier = obj.modifiers.get(MODIFIER)
+    modifier = obj.modifiers.get(modifiers.STREAM)
     return not modifier or bool(modifier.show_render if for_render else modifier.show_viewport)
 
 
@@ -147,20 +134,8 @@ def _add_modifier(obj: Any) -> None:
     Without one, motion blur and the Alembic and USD exporters take the geometry to be still.
     """
     if obj.type == "MESH":
-        modifier = obj.modifiers.new(MODIFIER, "SMOOTH")
-        modifier.iterations = 0
+        modifiers.ensure(obj, modifiers.STREAM, "SMOOTH").iterations = 0
     else:
-        modifier = obj.modifiers.new(MODIFIER, "NODES")
-        modifier.node_group = _empty_node_group()
-    modifier.show_expanded = False
-    obj.modifiers.move(len(obj.modifiers) - 1, 0)
-
-
-def _empty_node_group() -> Any:
-    tree: Any = bpy.data.node_groups.new(MODIFIER, "GeometryNodeTree")
-    for side in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
-    source, result = tree.nodes.new("NodeGroupInput"), tree.nodes.new("NodeGroupOutput")
-    result.location.x = 200
-    tree.links.new(source.outputs[0], result.inputs[0])
-    return tree
+        nodes = Nodes(modifiers.STREAM)
+        nodes.finish(nodes.source, obj, modifiers.STREAM)
+    obj.modifiers[modifiers.STREAM].show_expanded = False

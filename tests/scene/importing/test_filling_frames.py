@@ -88,7 +88,8 @@ def test_normals_by_corner_are_shown_and_zero_is_automatic():
 def test_points_are_a_point_cloud_with_radius_and_material():
     obj = new_object(bpy.data.meshes.new("Sparks"))
     cloud = Mesh(3, geometry="points", materials=("Fire",))
-    carriers.show_carried(obj, cloud)
+    obj.data.materials.append(bpy.data.materials.new("Fire"))
+    carriers.show_carried(obj, obj, cloud)
     frame = frame_of(cloud, column("radius", "point", "FLOAT", [1, 2, 3]))
     frames.show_frame(obj.data, frame)
 
@@ -112,7 +113,7 @@ def test_instances_pick_their_shapes_in_order():
         shape.data.vertices.add(count)
     obj = new_object(bpy.data.meshes.new("Crowd"))
     crowd = Mesh(4, geometry="instances")
-    carriers.show_carried(obj, crowd, shapes)
+    carriers.show_carried(obj, obj, crowd, shapes)
     frame = frame_of(
         crowd,
         column("instance_index", "point", "INT", [2, 0, 1, 0]),
@@ -136,8 +137,9 @@ def test_curves_change_in_number_size_and_type(by_carrier):
     obj = new_object((bpy.data.meshes if by_carrier else bpy.data.hair_curves).new("Hair"))
     shown = obj
     if by_carrier:
-        shown = carriers.show_carried(obj, Mesh(0, geometry="curves"))
-        bpy.context.scene.collection.objects.link(shown)
+        shown = new_object(bpy.data.hair_curves.new("Shown"))
+        carriers.adopt_curves(obj, shown)
+        carriers.show_carried(obj, shown, Mesh(0, geometry="curves"))
 
     def look(data):
         types = read(data, "curve_type").ravel().tolist() if "curve_type" in data.attributes else []

@@ -281,10 +281,8 @@ def test_onto_an_object_that_does_not_fit_is_refused(reel):
         load(reel, target="SELECTED")
     assert census() == before
 
-    bpy.ops.mesh.primitive_uv_sphere_add()
+    bpy.ops.mesh.primitive_uv_sphere_add(radius=2)
     bent_key(bpy.context.object)
-    with pytest.raises(RuntimeError, match=r"shape keys of .* would hide a stream"):
-        load(reel, "STREAM", target="SELECTED")
     bpy.context.object.data.shape_keys.use_relative = False
     with pytest.raises(RuntimeError, match="absolute shape keys"):
         load(reel, target="SELECTED")

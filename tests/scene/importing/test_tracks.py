@@ -130,6 +130,12 @@ def test_pieces_that_share_a_mesh_each_take_their_own_motion_again(reel):
     assert [bpy.data.objects[f"Piece {n}"].location.x for n in range(4)] == [0, 2, 4, 6]
 
     save(reel, *debris(2), recorded([Frame(QUAD, 5 * SQUARE)] * 4, "Piece 2"), debris(4)[3])
+    load(reel, target="SELECTED")
+    assert [np.ptp(pose(bpy.data.objects[f"Piece {n}"])[:, 1]) for n in (0, 2)] == [2, 10]
+
+    own = [bpy.data.objects[f"Piece {n}"] for n in (0, 2)]
+    own[0].data = own[1].data = bpy.data.meshes.new("Own")
+    own[0].data.from_pydata(SQUARE.tolist(), [], QUAD.faces().tolist())
     with pytest.raises(RuntimeError, match="'Piece 2' shares its mesh"):
         load(reel, target="SELECTED")
 

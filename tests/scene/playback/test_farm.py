@@ -121,12 +121,16 @@ def test_the_other_pieces_play_on_when_one_leaves(gone, reel):
     assert f"has no track {gone!r}" in problem
 
 
+def packed_texts():
+    return [one for one in bpy.data.texts if one.name.endswith(".mreel") and one.name[0] != "."]
+
+
 @pytest.mark.parametrize("way", ["open", "link", "append"])
 def test_packed_streams_play_without_their_file(way, reel, tmp_path):
     write(reel, climbing(), recorded([bar(n, 1 + n % 2) for n in range(10)], "Pool"))
     load(reel, "STREAM")
     bpy.ops.meshreel.pack()
-    assert len(bpy.data.texts) == 1
+    assert len(packed_texts()) == 1
     reel.unlink()
     save(asset := tmp_path / "assets" / "asset.blend")
     if way != "open":
@@ -151,7 +155,7 @@ def test_unpacking_writes_beside_the_blend_and_over_nothing(shot, reel, tmp_path
     for _ in range(2):
         bpy.ops.meshreel.unpack()
         assert shot.data.meshreel.filepath == "//take_2.mreel"
-        assert (packing.whereabouts(shot.data), len(bpy.data.texts)) == ("PRESENT", 0)
+        assert (packing.whereabouts(shot.data), len(packed_texts())) == ("PRESENT", 0)
         bpy.ops.meshreel.pack()
     assert packing.contents(shot.data) == reel.with_stem("take_2").read_bytes() == first
     shot.data.meshreel.filepath = str(reel)
