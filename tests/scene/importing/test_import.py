@@ -281,7 +281,8 @@ def test_onto_an_object_that_does_not_fit_is_refused(reel):
         load(reel, target="SELECTED")
     assert census() == before
 
-    bpy.ops.mesh.primitive_uv_sphere_add(radius=2)
+    select_only(bpy.data.objects["Sphere"])
+    bpy.context.object.data.vertices[0].co.z += 1
     bent_key(bpy.context.object)
     bpy.context.object.data.shape_keys.use_relative = False
     with pytest.raises(RuntimeError, match="absolute shape keys"):
