@@ -17,7 +17,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.metrics import reference_size
 from ..geometry.principal_shapes import principal_shapes
 from ..geometry.track import AnimatedAttribute, Frame, Recording, Track
-from ..reel.playback.files import Source
+from ..reel.playback.files import Excerpt
 from ..reel.reader import Reel
 from .attribute_tables import Column, is_stepped, packed, without_channels
 from .retiming import Timing, timed
@@ -82,7 +82,7 @@ class Table:
         return is_stepped(self.columns[0].kind)
 
 
-def unpack(source: Source, orders: Sequence[Order], progress: Progress) -> list[Unpacked]:
+def unpack(source: Excerpt, orders: Sequence[Order], progress: Progress) -> list[Unpacked]:
     results = []
     with Reel(source.path, source.partial) as reel:
         for done, order in enumerate(orders):

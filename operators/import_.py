@@ -17,7 +17,7 @@ from bpy.props import (
 
 from .._errors import MeshReelError
 from ..jobs.steps import Steps
-from ..reel.playback.files import Source
+from ..reel.playback.files import Excerpt
 from ..reel.playback.random_access import levels_for
 from ..scene.exporting.encoding import as_typed
 from ..scene.importing.importer import import_reels
@@ -181,7 +181,7 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         levels = levels_for(values.quality or None, values.detail or None, int(values.frame_step))
         requests = [
             Request(
-                Source(path, levels, values.partial),
+                Excerpt(path, levels, values.partial),
                 scene,
                 scene.collection
                 if collection.library or collection.override_library

@@ -101,6 +101,7 @@ def test_an_encode_flows_from_recording_to_writing():
         ("Clip", "codecs/protocol.py"),
         ("Sample", "formats/exchange"),
         ("Workers", "reel/encoding"),
+        ("Source", "core"),
         ("Job", "operators/job.py"),
     ],
 )

@@ -12,7 +12,7 @@ from ...codecs.protocol import FULL, Levels
 
 
 @dataclass(frozen=True)
-class Source:
+class Excerpt:
     """A file, and how much of it to read."""
 
     path: Path

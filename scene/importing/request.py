@@ -15,7 +15,7 @@ from ...geometry.conventions import TIME_STRETCH
 from ...geometry.track import Track
 from ...jobs.retiming import Timing
 from ...jobs.unpacking import Mode
-from ...reel.playback.files import Source
+from ...reel.playback.files import Excerpt
 from ..exporting.shot import scene_rate
 
 # The turns that bring each axis of a file to Blender's Z.
@@ -36,7 +36,7 @@ class Request:
     where the file belongs, if the source is a copy of a packed one.
     """
 
-    source: Source
+    source: Excerpt
     scene: Any
     collection: Any
     mode: Mode = "SHAPE_KEYS"

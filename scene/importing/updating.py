@@ -15,7 +15,7 @@ from ..._errors import MeshReelError
 from ...codecs.protocol import Levels
 from ...jobs.steps import Status, Steps
 from ...jobs.unpacking import Mode
-from ...reel.playback.files import Source
+from ...reel.playback.files import Excerpt
 from ..meshes.carriers import carrier_of
 from ..playback import packing, playing, stream
 from ..wording import names_text
@@ -84,7 +84,7 @@ def _request(one: Import, path: Path, scene: Any) -> Request:
     if not objects:
         raise MeshReelError(f"No object of {one.path.name} is left; import it again")
     options = json.loads(one.record.meshreel.options) if one.record else _options_of(objects)
-    source = Source(path, Levels(*options.pop("levels", ())), options.pop("partial", False))
+    source = Excerpt(path, Levels(*options.pop("levels", ())), options.pop("partial", False))
     if streams := list(filter(plays_stream, objects)):
         source = replace(stream.source_of(streams[0].data), path=path)
     if folder := options.pop("cache_folder", None):  # the project may have moved since

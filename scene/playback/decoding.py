@@ -14,7 +14,7 @@ from ...core.playing import Place
 from ...formats.text import listed, plain
 from ...geometry.changing import AnyRecording
 from ...jobs.steps import Status, Steps
-from ...reel.playback.files import Source, Stamp, stamp_of
+from ...reel.playback.files import Excerpt, Stamp, stamp_of
 from ...reel.playback.open_track import OpenTrack, Playback
 from ...reel.reader import Reel, StoredTrack
 from . import packing
@@ -31,7 +31,7 @@ _reels: WeakValueDictionary[Hashable, Reel] = WeakValueDictionary()
 class OpenFile:
     """A file as it is now, on disk or `packed`. If it cannot be read, its methods say why."""
 
-    def __init__(self, source: Source, packed: Any) -> None:
+    def __init__(self, source: Excerpt, packed: Any) -> None:
         self._source, self._is_packed = source, bool(packed)
         self._stamp, self._failure = self._stamp_now(), ""
         self._tracks: dict[Hashable, OpenTrack] = {}
@@ -92,7 +92,7 @@ def memory_used() -> int:
     return sum(reel.nbytes for reel in _reels.values())
 
 
-def reel_of(source: Source) -> Reel:
+def reel_of(source: Excerpt) -> Reel:
     """The file as the streams will read it, so that it is decoded once. It needs no closing."""
     stamp = stamp_of(source.path)
     if not (reel := _reels.get(key := (source.path, source.partial, stamp))):
@@ -100,12 +100,12 @@ def reel_of(source: Source) -> Reel:
     return reel
 
 
-def recording_of(source: Source, index: int) -> AnyRecording:
+def recording_of(source: Excerpt, index: int) -> AnyRecording:
     """A track whose decoded segments are shared with the streams."""
     return _open_track(source, index).recording
 
 
-def preload(source: Source, indices: Sequence[int]) -> Steps[None]:
+def preload(source: Excerpt, indices: Sequence[int]) -> Steps[None]:
     """Decode the first frame of some tracks, while Blender stays responsive."""
     share_budget()
     for done, index in enumerate(indices):
@@ -114,12 +114,12 @@ def preload(source: Source, indices: Sequence[int]) -> Steps[None]:
             yield Status("Decoding", done / len(indices), waiting=True)
 
 
-def _open_track(source: Source, index: int) -> OpenTrack:
+def _open_track(source: Excerpt, index: int) -> OpenTrack:
     reel = reel_of(source)
     return OpenTrack(reel, reel.tracks[index], source.levels, bake_shear=False)
 
 
-def _packed_reel(source: Source, packed: Any) -> Reel:
+def _packed_reel(source: Excerpt, packed: Any) -> Reel:
     if not (reel := _reels.get(key := (packing.checksum_of(packed), source.partial))):
         data, name = packing.bytes_of(packed), f"packed {source.path.name}"
         reel = _reels[key] = Reel(data, source.partial, name=name, workers=_WORKERS)

@@ -15,7 +15,7 @@ import bpy
 from ...formats.text import plain
 from ...geometry.track import Track
 from ...jobs.retiming import Timing
-from ...reel.playback.files import Source
+from ...reel.playback.files import Excerpt
 from ...reel.playback.random_access import FRAME_STEPS, levels_for
 from ..meshes import modifiers
 from ..meshes.nodes import Nodes
@@ -45,7 +45,7 @@ def all_streams(skipped: Container[int] = ()) -> list[Any]:
     ]
 
 
-def set_source(data: Any, source: Source, keeps_levels: bool = False) -> None:
+def set_source(data: Any, source: Excerpt, keeps_levels: bool = False) -> None:
     """The first of the three steps that make a stream. Take them while `paused`."""
     settings = data.meshreel
     if not keeps_levels:
@@ -94,10 +94,10 @@ def rebase(data: Any) -> None:
             libraries.settle(data.meshreel)
 
 
-def source_of(data: Any) -> Source:
+def source_of(data: Any) -> Excerpt:
     settings = data.meshreel
     levels = levels_for(settings.quality or None, settings.detail or None, int(settings.frame_step))
-    return Source(libraries.file_of(data), levels, settings.partial)
+    return Excerpt(libraries.file_of(data), levels, settings.partial)
 
 
 def sets_the_time(obj: Any) -> bool:

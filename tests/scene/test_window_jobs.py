@@ -34,7 +34,7 @@ def export_steps(obj, path):
 
 
 def import_steps(path, mode, watch=None):
-    source, scene = module("jobs.unpacking").Source(path), bpy.context.scene
+    source, scene = module("jobs.unpacking").Excerpt(path), bpy.context.scene
     return importing.import_reels([importing.Request(source, scene, scene.collection, mode)], watch)
 
 

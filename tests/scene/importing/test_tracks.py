@@ -172,7 +172,7 @@ def test_an_import_that_is_cancelled_half_way_leaves_nothing(reel, scene, monkey
     drop = recorded([Frame(Mesh(n + 1), SQUARE[: n + 1]) for n in range(4)], "Drop")
     save(reel, recorded(frames, matrices=moved(range(4))), drop, *debris(3))
     own, before = grid(), census()
-    source = module("reel.playback.files").Source(reel)
+    source = module("reel.playback.files").Excerpt(reel)
     request = module("scene.importing.request").Request(
         source, scene, scene.collection, "MESH_CACHE", use_parent=True
     )
