@@ -100,6 +100,9 @@ def measure(args: argparse.Namespace, folder: Path) -> list[list[object]]:
             times["export", name].append(seconds_for(export))
     with Reel(reel) as opened:
         limit = max(track.header.limit or 0.0 for track in opened.tracks)
+    revised = folder / "revised.mreel"  # a tighter limit changes every key and every shape a little
+    exports["MeshReel"](filepath=str(revised), max_error=limit / 20)
+    update = partial(_operators.meshreel.update_from_file, filepath=str(revised))
     for repeat in range(args.repeats):
         for name, load in imports.items():
             stage.new_scene(args.frames)
@@ -109,16 +112,19 @@ def measure(args: argparse.Namespace, folder: Path) -> list[list[object]]:
                 error = np.linalg.norm(world_points(checked) - truth, axis=2).max()
                 if error > limit + _ROUNDING:
                     raise SystemExit(f"{name}: a vertex is {error:g} away, past {limit:g}")
+            if name in args.modes:
+                times["update", name].append(seconds_for(update))
     stage.new_scene(1)  # lets go of the files
 
     def row(work: str, name: str) -> list[object]:
-        ours, theirs = 1000 * min(times[work, name]), 1000 * min(times[work, "Alembic"])
+        peer = "import" if work == "update" else work
+        ours, theirs = 1000 * min(times[work, name]), 1000 * min(times[peer, "Alembic"])
         label = work if name == "MeshReel" else f"{work}, {name.replace('_', ' ').title()}"
         return [f"{label} (ms)", ours, theirs, ours / theirs]
 
     sizes = reel.stat().st_size, abc.stat().st_size
     rows = [["file (bytes)", *sizes, f"1 / {sizes[1] / sizes[0]:.1f}"], row("export", "MeshReel")]
-    return rows + [row(work, mode) for work in ("import", "frame") for mode in args.modes]
+    return rows + [row(work, mode) for work in ("import", "update", "frame") for mode in args.modes]
 
 
 def main() -> None:

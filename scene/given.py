@@ -4,7 +4,9 @@ Whatever still is as it was given follows the next take. Whatever differs is the
 """
 # mypy: disable-error-code="valid-type"
 
+import functools
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import bpy
@@ -38,15 +40,18 @@ class MeshReelObject(bpy.types.PropertyGroup):
     )
 
 
-def recall(owner: Any) -> dict[str, Any]:
+_parsed = functools.lru_cache(maxsize=4096)(json.loads)  # an update asks each object many times
+
+
+def recall(owner: Any) -> Mapping[str, Any]:
     """The facts that an object, a mesh or curves were told to `remember`."""
     text = owner.meshreel.given if owner.id_type == "OBJECT" else owner.meshreel_given
-    return json.loads(text) if text else {}
+    return _parsed(text) if text else {}
 
 
 def remember(owner: Any, **facts: Any) -> None:
     """A fact that is None is forgotten."""
-    known = {name: fact for name, fact in (recall(owner) | facts).items() if fact is not None}
+    known = {name: fact for name, fact in {**recall(owner), **facts}.items() if fact is not None}
     text = json.dumps(known, separators=(",", ":"))
     if owner.id_type == "OBJECT":
         owner.meshreel.given = text

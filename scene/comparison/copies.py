@@ -82,6 +82,8 @@ def compare_codecs(
                 failures.append(f"{label}: {result.failure}")
             else:
                 entries.append(_Entry(label, *files, result))
+            if result.warning:
+                warnings.append(f"{label}: {result.warning}")
         if not entries:
             raise MeshReelError(failures[0])
         _present(shot, originals, entries, folder, across)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -192,7 +192,7 @@ def topology_digest(mesh: Mesh) -> int:
     return digest(np.concatenate([np.ravel(one) for one in parts]))
 
 
-def _painted(own: Attribute | None, given: dict[str, Any], mesh: Mesh) -> Array | None:
+def _painted(own: Attribute | None, given: Mapping[str, Any], mesh: Mesh) -> Array | None:
     if own is None:
         return None
     slots = own.values[:, 0]

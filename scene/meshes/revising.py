@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..given import recall
 from ..wording import names_text
 from .attributes import positions_of, set_positions, store
 from .building import add_attributes, add_vertex_groups
-from .content import Content, Work, set_geometry, settle, topology_digest, work_on
+from .content import Content, Work, digest, set_geometry, settle, topology_digest, work_on
 from .frames import clear_geometry
 from .materials import revise_slots
 from .transfer import Transfer
@@ -36,6 +36,10 @@ def revise(
     given, facts = recall(obj.data), {k: v for k, v in content.facts().items() if v is not None}
     if given == facts and not insists:
         return []
+    if is_rigid and not insists and _needs_only_positions(obj.data, given, facts):
+        set_positions(obj.data, content.frame.positions)
+        settle(obj.data, content)
+        return ["shape"]
     work = work_on(obj, mesh, content.animated)
     if work.has_reshaped and is_rigid and not insists:
         warnings.append(
@@ -73,6 +77,14 @@ def revise(
     news = sorted(changed - work.attributes.keys()) if given else []
     news += ["shape"] * (is_rigid and given.get("rest", facts["rest"]) != facts["rest"])
     return news + ["materials"] * (given.get("materials", facts["materials"]) != facts["materials"])
+
+
+def _needs_only_positions(data: Any, given: Mapping[str, Any], facts: Mapping[str, Any]) -> bool:
+    """So it is with most of many pieces, whose attributes would take long to look through."""
+    if {**given, "rest": facts["rest"]} != facts or conventions.NORMALS in facts["attributes"]:
+        return False
+    is_plain = data.id_type == "MESH" and not data.shape_keys and len(data.vertices)
+    return bool(is_plain) and digest(positions_of(data)) == given.get("rest")
 
 
 def _transferred(obj: Any, work: Work, new: Frame, warnings: list[str]) -> Work:
