@@ -13,7 +13,7 @@ from ..scene.importing.records import Import, State
 from ..scene.meshes.carriers import carrier_of
 from ..scene.playback import stream
 from ..scene.wording import names_text
-from .layout import paragraph, section, split
+from .layout import paragraph, section
 
 _MOST_FILES = 8
 _LOOKS: dict[State, tuple[str, str]] = {
@@ -45,16 +45,17 @@ def draw(layout: Any, context: Any) -> None:
     imports = [one for some in files.values() for one in some]
     if "MISSING" in states.values() or any(caches.missing(one.objects) for one in imports):
         layout.operator(FindMissing.bl_idname, text="Find Missing Files...", icon="VIEWZOOM")
+    active = context.object and carrier_of(context.object)
+    if active and records.record_of(active) and active.meshreel.track:
+        _draw_track(layout.row(align=True), active)
     if body := section(layout, "farm", "For a Render Farm", closed=True):
         _draw_farm(body, imports, context)
-    active = context.object and carrier_of(context.object)
-    if (
-        active
-        and records.record_of(active)
-        and active.meshreel.track
-        and not stream.streams(active.data)
-    ):
-        split(layout.column()).prop(active.meshreel, "track")
+
+
+def _draw_track(row: Any, obj: Any) -> None:
+    is_played = stream.streams(obj.data) and obj.data.meshreel.use_positions
+    row.prop((obj.data if is_played else obj).meshreel, "track", text="Track")
+    row.operator(UpdateFromFile.bl_idname, text="", icon="FILE_REFRESH")
 
 
 def _draw_file(layout: Any, path: Path, state: State, imports: list[Import], context: Any) -> None:
