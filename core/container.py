@@ -50,6 +50,8 @@ class CTrack(ctypes.Structure):
         (c_void_p, "frame_numbers matrices flags vertex_counts"),
         (POINTER(c_char_p), "shapes notes"),
         (POINTER(_Segment), "segments"),
+        (c_uint32, "is_locator camera_count"),
+        (c_void_p, "cameras"),
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import MeshReelError
 from .arrays import Array, Frames
+from .cameras import CAMERA, as_table
 from .mesh import Attribute, Domain, Mesh
 
 # The per-vertex data that format version 1 could animate, and the components of each. All else
@@ -33,6 +34,9 @@ class Track:
 
     A track of instances names the tracks that are its `shapes`. Such a track `is_shape`: it is
     shown only through instances, and has no matrices.
+
+    A camera or an empty `is_locator`, and `locators.py` makes it. It has matrices, but is marked as
+    a shape, so that whatever looks for geometry passes it by. `camera` is (F,) of `CAMERA`.
     """
 
     name: str
@@ -46,6 +50,8 @@ class Track:
     notes: Mapping[str, str] = field(default_factory=dict)
     shapes: tuple[str, ...] = ()
     is_shape: bool = False
+    is_locator: bool = False
+    camera: Array | None = None
 
     def __post_init__(self) -> None:
         numbers = self.frame_numbers
@@ -56,6 +62,11 @@ class Track:
                 raise MeshReelError(f"Visibility and jumps need one entry a frame, not {shape}")
         if self.metres_per_unit is not None and not 0 < self.metres_per_unit < np.inf:
             raise MeshReelError(f"A unit must be a positive length, not {self.metres_per_unit}")
+        if self.camera is not None:
+            if (self.camera.dtype, self.camera.shape) != (CAMERA, numbers.shape):
+                raise MeshReelError("A camera needs one set of values a frame")
+            if not np.isfinite(as_table(self.camera)).all():
+                raise MeshReelError(f"The camera {self.name!r} has a NaN or infinite setting")
         if self.matrices is None:
             return
         if self.matrices.shape != (len(numbers), 4, 4):
@@ -81,7 +92,13 @@ class Track:
             matrices=None if self.matrices is None else np.array(self.matrices[frames]),
             hidden=None if self.hidden is None else self.hidden[frames],
             jumps=jumps,
+            camera=None if self.camera is None else self.camera[frames],
         )
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it stands in the scene, and not only where instances show it."""
+        return self.is_locator or not self.is_shape
 
     @property
     def moves(self) -> bool:

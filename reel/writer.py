@@ -46,7 +46,8 @@ def write_reel(
     progress: Progress = silent,
     workers: Workers | None = None,
 ) -> Report:
-    """Write one track for each recording. The bytes do not depend on `workers`."""
+    """Write one track for each recording, locators last. The bytes do not depend on `workers`."""
+    recordings = sorted(recordings, key=lambda one: one.track.is_locator)
     plans = plan_tracks(recordings, settings, between(progress, 0, _SURVEY_SHARE))
     plans = [with_suitable_segments(one) if isinstance(one, Plan) else one for one in plans]
 

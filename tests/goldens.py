@@ -80,7 +80,7 @@ def _arrays(animation):
     for name in ("edges", "frame_numbers", "matrices", "positions", "normals", "colours"):
         if getattr(animation, name, None) is not None:
             arrays[name] = getattr(animation, name)
-    for name in ("hidden", "jumps"):
+    for name in ("hidden", "jumps", "camera"):
         if getattr(track, name) is not None:
             arrays[name] = getattr(track, name)
     more = mesh.geometry, mesh.curve_sizes.tolist(), sorted(mesh.looks.items())

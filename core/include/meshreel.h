@@ -183,6 +183,20 @@ enum {
     MESHREEL_JUMP = 4 /* Interpolate nothing between this frame and the one before. */
 };
 
+enum { MESHREEL_FIT_AUTO = 0, MESHREEL_FIT_HORIZONTAL = 1, MESHREEL_FIT_VERTICAL = 2 };
+
+/* A camera on one frame. It looks down its own -Z, with +Y up. See docs/format/shot.md. */
+typedef struct meshreel_camera {
+    float focal_length, sensor_width, sensor_height; /* In millimetres. */
+    float shift_x, shift_y;                          /* In lengths of the picture's fitted side. */
+    float clip_start, clip_end, focus_distance;
+    float f_stop;      /* 0 without depth of field. */
+    float ortho_scale; /* The length of an orthographic picture's fitted side. */
+    float aspect;      /* The picture's width over its height, or 0 for that of the sensor. */
+    float sensor_fit;  /* A MESHREEL_FIT. */
+    float is_orthographic, is_active; /* 0 or 1. The shot is seen through the active camera. */
+} meshreel_camera;
+
 /* One animated object. The axes are those of its source; Blender's have Z up. */
 typedef struct meshreel_track {
     const char *name;
@@ -194,7 +208,7 @@ typedef struct meshreel_track {
     uint32_t frame_step;   /* 1, or 2, 4 or 8 in a file that was cut to every so many frames. */
     uint32_t matrix_count; /* 0 for the identity, 1 for one that all share, or `frame_count`. */
     uint32_t has_normals, has_colours; /* Whether frames have these channels. */
-    uint32_t is_shape;                 /* Whether it is shown only through instances. */
+    uint32_t is_shape; /* Whether it is not drawn for itself: a shape or a locator. */
     uint32_t shape_count, note_count, segment_count;
     const double *frame_numbers; /* [frame_count], rising: places on a timeline that runs at fps. */
     /* [matrix_count][4][4], row by row. Each takes a column vector to world space. */
@@ -206,6 +220,10 @@ typedef struct meshreel_track {
     const char *const *shapes; /* The names of the tracks that "instance_index" chooses among. */
     const meshreel_note *notes;
     const meshreel_segment *segments; /* In the order of their frames. */
+    uint32_t is_locator;              /* Whether it is a camera or an empty. */
+    uint32_t
+        camera_count; /* 0 if it is no camera, 1 for values that all share, or `frame_count`. */
+    const meshreel_camera *cameras;
 } meshreel_track;
 
 typedef struct meshreel_frame {

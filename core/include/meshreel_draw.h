@@ -164,6 +164,9 @@ typedef struct meshreel_pose {
     uint32_t revision;
     uint32_t flags;   /* MESHREEL_HIDDEN_IN_VIEWPORT and MESHREEL_HIDDEN_IN_RENDER. */
     float matrix[16]; /* To world space, in the style's axes and order. As rows, the 4th is 0001. */
+    /* NULL unless the track is a camera. Its lengths have the style's scale. In any style it looks
+     * down the -Z of `matrix`, with +Y up. */
+    const meshreel_camera *camera;
 } meshreel_pose;
 
 /* It serves one thread at a time, which may be any. Players of one file share what is decoded. */
@@ -192,6 +195,10 @@ MESHREEL_API meshreel_status meshreel_player_seek(meshreel_player *player,
 /* Fill buffers with the pose of the last seek. It never waits, and allocates nothing. */
 MESHREEL_API meshreel_status meshreel_player_draw(meshreel_player *player,
                                                   const meshreel_buffers *buffers);
+
+/* The sides of a camera's picture (left, right, bottom, top) where its width over its height is
+ * `aspect`, or the camera's own for 0. Unless it is orthographic, they are at a distance of 1. */
+MESHREEL_API void meshreel_camera_view(const meshreel_camera *camera, float aspect, float sides[4]);
 
 /* The player's own cursor, for `meshreel_cursor_cancel` and `meshreel_cursor_missing` alone. */
 MESHREEL_API meshreel_cursor *meshreel_player_cursor(const meshreel_player *player);

@@ -16,13 +16,14 @@ from ...core.calls import copied, copied_bytes
 from ...core.container import CTrack, TrackFacts
 from ...core.copies import notes_of, text_of, texts_of
 from ...geometry.arrays import Array
+from ...geometry.cameras import CAMERA, as_table
 from ...geometry.mesh import Mesh
 from ...geometry.track import Track
 from .extensions import pack_extensions
 
 _NO_LIMIT = -1.0
 _NO_MATRIX, _ONE_MATRIX, _MANY_MATRICES = range(3)
-_VERTEX_COUNTS, _UNIT, _MOTION, _NOTES, _FLAGS, _SHAPES = 1, 2, 3, 4, 5, 7  # extensions
+_VERTEX_COUNTS, _UNIT, _MOTION, _NOTES, _FLAGS, _LOCATOR, _SHAPES = range(1, 8)  # extensions
 _TRACK_FIELDS = [one.name for one in dataclasses.fields(Track) if one.name != "mesh"]
 
 
@@ -52,6 +53,8 @@ class TrackHeader:
     notes: Mapping[str, str] = field(default_factory=dict)
     shapes: tuple[str, ...] = ()
     is_shape: bool = False
+    is_locator: bool = False
+    camera: Array | None = None
 
     @classmethod
     def of(cls, track: Track, mesh: int, codec: str, limit: float | None) -> TrackHeader:
@@ -108,6 +111,12 @@ def _extensions(header: TrackHeader) -> dict[int, Packer]:
     flags[:, 2] = False if header.jumps is None else header.jumps
     if flags.any():
         extensions[_FLAGS] = Packer().table(np.packbits(flags, 1, "little"), np.uint8)
+    if header.camera is not None:
+        values = as_table(header.camera)
+        values = values[:1] if (values == values[0]).all() else values
+        extensions[_LOCATOR] = Packer().count(len(values)).table(values.T, np.float32)
+    elif header.is_locator:
+        extensions[_LOCATOR] = Packer().count(0)
     if header.shapes or header.is_shape:
         extensions[_SHAPES] = Packer().count(header.is_shape, len(header.shapes))
         for name in header.shapes:
@@ -119,7 +128,7 @@ def copied_track(found: CTrack, facts: TrackFacts) -> TrackHeader:
     """The header that the core has read."""
     frames, channels = found.frame_count, texts_of(facts.channels, facts.channel_count)
     require_intact(len(set(channels) - {"positions"}) == len(channels), "a channel is repeated")
-    matrices = counts = None
+    matrices = counts = camera = None
     if found.matrix_count:
         matrices = copied(found.matrices, (found.matrix_count, 4, 4), np.float64)
         matrices = (
@@ -128,6 +137,8 @@ def copied_track(found: CTrack, facts: TrackFacts) -> TrackHeader:
     if found.vertex_counts:
         counts = copied(found.vertex_counts, frames, np.uint32).astype(np.int64)
         require_intact(counts.any(), "a track has no vertices")
+    if found.camera_count:
+        camera = np.broadcast_to(copied(found.cameras, found.camera_count, CAMERA), frames)
     flags = copied(found.flags, (frames if found.flags else 0, 1), np.uint8)
     hidden, jumps = (flags & (1, 2)) != 0, (flags[:, 0] & 4) != 0
     return TrackHeader(
@@ -148,4 +159,6 @@ def copied_track(found: CTrack, facts: TrackFacts) -> TrackHeader:
         notes=notes_of(found),
         shapes=texts_of(found.shapes, found.shape_count),
         is_shape=bool(found.is_shape),
+        is_locator=bool(found.is_locator),
+        camera=camera,
     )

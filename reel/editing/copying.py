@@ -12,6 +12,7 @@ from ..._limits import MAX_FILE_FRAMES, MAX_FRAMES, within_limit
 from ..._progress import Progress, silent
 from ...core.container import Entry
 from ...geometry.arrays import Array
+from ...geometry.cameras import camera_values
 from ...geometry.mesh import Mesh
 from ..container import chunks
 from ..container.mesh_chunk import pack_mesh
@@ -127,5 +128,6 @@ def _header(track: TrackCopy, mesh: int) -> TrackHeader:
         motion=track.header.motion if is_whole else b"",
         hidden=gathered("hidden", np.zeros(2, bool)),
         jumps=gathered("jumps", np.zeros((), bool)),
+        camera=gathered("camera", camera_values(1).reshape(())),
         vertex_counts=counts,
     )

@@ -172,6 +172,8 @@ def _check_alike(first: _Part, other: _Part, is_changing: bool) -> None:
     counts = [one.vertex_count for one in meshes]
     if meshes[0].geometry != meshes[1].geometry or ours.shapes != theirs.shapes:
         cause = f"{ours.name!r} is another type of geometry in each, or has other shapes"
+    elif (ours.is_locator, ours.camera is None) != (theirs.is_locator, theirs.camera is None):
+        cause = f"{ours.name!r} is another type of object in each"
     elif counts[0] != counts[1] and not is_changing:
         cause = f"their meshes differ: {ours.name!r} has {counts[0]:,} and {counts[1]:,} vertices"
         cause += _IF_INTENDED

@@ -21,7 +21,7 @@ def plan_tracks(
     recordings: Sequence[AnyRecording], settings: Settings, progress: Progress
 ) -> list[AnyPlan]:
     """Shapes come last, since their instances decide how precise they must be."""
-    if not recordings:
+    if all(one.track.is_locator for one in recordings):
         raise MeshReelError("There is nothing to encode")
     frames = sum(len(recording.track.frame_numbers) for recording in recordings)
     within_limit(frames, MAX_FILE_FRAMES, "frames in all tracks")
@@ -35,6 +35,8 @@ def plan_tracks(
         own = replace(demands[number], shape_radius=radius)
         if isinstance(recording, ChangingRecording):
             plans[number] = plan_changing_track(recording, settings, own, step)
+        elif recording.track.is_locator:  # exact: the least turn of a camera moves its whole view
+            plans[number] = plan_track(recording, Settings("lossless"), own, step)
         else:
             plans[number] = plan_track(recording, settings, own, step)
         for shape in shapes:

@@ -8,6 +8,7 @@ from unittest import mock
 import changing
 import numpy as np
 import scenes
+import shots
 import simulated
 from dressed_mesh import dressed_mesh
 
@@ -81,6 +82,7 @@ def format_samples():
     strands = Mesh(16, attributes=(tints,), geometry="curves", curve_sizes=np.int32([4, 4, 3, 5]))
     yield sample("attributes", [changing.painted(8, 16)], segment_frames=12)
     yield sample("rigid", pieces)
+    yield sample("shot", shots.shot())
     yield sample("runs", [changing.tearing(4, 10)], segment_frames=3)
     yield sample("instances", changing.scattered((12,) * 6))
     yield sample("curves", [replace(hair, track=replace(hair.track, mesh=strands))])

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "draw/blend.h"
+#include "draw/camera.h"
 #include "draw/clock.h"
 #include "draw/drawing.h"
 #include "draw/output.h"
@@ -37,6 +38,7 @@ struct meshreel_player {
     cue shown;
     mr_arena *blends; /* Holds what was blended for `frame`, or is NULL. */
     meshreel_frame frame;
+    meshreel_camera camera;
     meshreel_pose pose;
 };
 
@@ -192,10 +194,16 @@ static void place_object(meshreel_player *player, const cue *wanted) {
     for (int i = 0; i < 2; i++)
         matrix_at(track, wanted->places[i], matrices[i]);
     mr_blend_matrices(matrices[0], matrices[1], wanted->fade, matrices[0]);
+    if (track->camera_count && player->style.options & MESHREEL_Y_UP)
+        mr_keep_camera_axes(matrices[0]);
     mr_style_matrix(&player->style, matrices[0], player->pose.matrix);
     player->pose.flags = track->flags ? track->flags[wanted->places[0].before] : 0;
     player->pose.flags &= MESHREEL_HIDDEN_IN_VIEWPORT | MESHREEL_HIDDEN_IN_RENDER;
     player->pose.frame = &player->frame;
+    if (track->camera_count) {
+        player->camera = mr_camera_at(track, wanted->places, wanted->fade, player->style.scale);
+        player->pose.camera = &player->camera;
+    }
 }
 
 meshreel_status meshreel_player_seek(meshreel_player *player, const meshreel_clock *clock,

@@ -6,7 +6,7 @@
 #include "base/limits.h"
 
 /* The chunk's extensions. */
-enum { VERTEX_COUNTS = 1, UNIT = 2, MOTION = 3, NOTES = 4, FLAGS = 5, SHAPES = 7 };
+enum { VERTEX_COUNTS = 1, UNIT = 2, MOTION = 3, NOTES = 4, FLAGS = 5, LOCATOR = 6, SHAPES = 7 };
 enum { NO_MATRIX, ONE_MATRIX, MANY_MATRICES };
 enum { FULL_RATE = 3 };
 
@@ -73,6 +73,31 @@ static mr_status read_matrices(mr_arena *arena, mr_bytes *in, meshreel_track *tr
     return MESHREEL_OK;
 }
 
+static mr_status read_locator(mr_arena *arena, mr_bytes *in, meshreel_track *track) {
+    enum { VALUES = sizeof(meshreel_camera) / sizeof(float) };
+    float *table;
+    meshreel_camera *cameras;
+    track->is_locator = true;
+    MR_TRY(mr_read_count32(arena, in, track->frame_count, &track->camera_count));
+    size_t count = track->camera_count;
+    if (!count)
+        return MESHREEL_OK;
+    MR_REQUIRE(arena, count == 1 || count == track->frame_count, "a camera lacks some frames");
+    MR_READ_TABLE(arena, in, table, VALUES * count);
+    MR_NEW_UNSET(arena, cameras, count);
+    for (size_t frame = 0; frame < count; frame++) {
+        float values[VALUES];
+        for (size_t i = 0; i < VALUES; i++) {
+            values[i] = table[i * count + frame];
+            MR_REQUIRE(arena, isfinite(values[i]), "a camera's value is not finite");
+        }
+        memcpy(&cameras[frame], values, sizeof values);
+    }
+    mr_release(table);
+    track->cameras = cameras;
+    return MESHREEL_OK;
+}
+
 static mr_status read_shapes(mr_arena *arena, mr_bytes *in, meshreel_track *track) {
     const char **names;
     MR_TRY(mr_read_count32(arena, in, 1, &track->is_shape));
@@ -87,8 +112,8 @@ static mr_status read_shapes(mr_arena *arena, mr_bytes *in, meshreel_track *trac
 static mr_status read_extensions(mr_arena *arena, mr_bytes *in, mr_track_header *header) {
     meshreel_track *track = &header->track;
     mr_bytes found[MR_EXTENSIONS];
-    unsigned known =
-        1 << VERTEX_COUNTS | 1 << UNIT | 1 << MOTION | 1 << NOTES | 1 << FLAGS | 1 << SHAPES;
+    unsigned known = 1 << VERTEX_COUNTS | 1 << UNIT | 1 << MOTION | 1 << NOTES | 1 << FLAGS |
+                     1 << LOCATOR | 1 << SHAPES;
     MR_TRY(mr_read_extensions(arena, in, known, found));
     if (found[VERTEX_COUNTS].data) {
         MR_READ_TABLE(arena, &found[VERTEX_COUNTS], track->vertex_counts, track->frame_count);
@@ -116,6 +141,8 @@ static mr_status read_extensions(mr_arena *arena, mr_bytes *in, mr_track_header 
     }
     if (found[FLAGS].data)
         MR_READ_TABLE(arena, &found[FLAGS], track->flags, track->frame_count);
+    if (found[LOCATOR].data)
+        MR_TRY(read_locator(arena, &found[LOCATOR], track));
     return found[SHAPES].data ? read_shapes(arena, &found[SHAPES], track) : MESHREEL_OK;
 }
 
