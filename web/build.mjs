@@ -58,7 +58,7 @@ async function buildViewer(plugins) {
     return (await build({ ...common, ...settings, entryPoints: [entry] })).outputFiles[0].text;
   };
   const licence = `MeshReel's viewer: ${readFileSync(`${here}LICENSE`, "utf8").trim()}`;
-  const notices = [licence, ...["three", "fzstd", "earcut"].map(notice)].join("\n\n");
+  const notices = [licence, notice("three")].join("\n\n");
   const script = `/*\n${notices}\n*/\n${await bundled("src/viewer/main.ts")}`.replaceAll("\r", "");
   if (/<!--|<\/script/i.test(script)) throw new Error("The viewer's script cannot stand in HTML");
   const oldest = { minify: true, target: "es5" };
@@ -97,5 +97,4 @@ await build({
   outdir: "dist",
   chunkNames: "decoder",
 });
-writeFileSync(`${here}dist/NOTICES.txt`, `${["fzstd", "earcut"].map(notice).join("\n\n")}\n`);
 writeFileSync(`${here}dist/viewer.html`, await buildViewer(plugins));

@@ -6,6 +6,21 @@ import io
 import numpy as np
 from PIL import Image
 
+import meshreel
+
+Y_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])  # for row vectors
+
+
+def encoded(animation, **settings):
+    return meshreel.encode(animation, max_error=1e-4, **settings)
+
+
+def shown(run, frame=None):
+    """The positions, normals and materials of the corners of all triangles."""
+    seeking = "" if frame is None else f"await reel.seek({frame / 24});"
+    found = run(f"{seeking} return stage.triangles(reel)")
+    return np.array(found["positions"]), np.array(found["normals"]), found["materials"]
+
 
 def screenshot(page):
     """The canvas alone, in grays, as it is once the next frame has been drawn."""

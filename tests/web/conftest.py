@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from pathlib import Path
 
 import other_browsers
 import pytest
@@ -69,6 +70,24 @@ def visit(browser, site):
 def page(visit, site):
     """At the site's root, where modules can import "meshreel" and "three"."""
     return visit(site.url)
+
+
+@pytest.fixture
+def play(page, site):
+    """Loads a file's bytes, and returns a way to run code that has `reel` and `stage`."""
+    site.files["stage.js"] = Path(__file__).with_name("stage.js").read_bytes()
+    page.evaluate("import('/stage.js').then((stage) => void (window.stage = stage))")
+
+    def run(body):
+        return page.evaluate(f"async () => {{ {body} }}")
+
+    def load(data, seconds=0, options="{}"):
+        site.files["take.mreel"] = data
+        run(f"""window.reel?.dispose();
+            window.reel = await stage.load("take.mreel", {seconds}, {options});""")
+        return run
+
+    return load
 
 
 @pytest.fixture(scope="session")

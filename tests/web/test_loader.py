@@ -1,50 +1,21 @@
-"""The three.js loader: what it draws, and how it plays."""
+"""The three.js loader: what it draws."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import changing
 import numpy as np
-import pytest
 import scenes
-from canvas import assert_a_ring_moves, screenshot
+from canvas import Y_UP, assert_a_ring_moves, encoded, screenshot, shown
+from scipy.spatial.transform import Rotation
 
 import meshreel
 from meshreel import Animation, ChangingAnimation, Geometry
 from meshreel.benchmarks.web.browser import WEB
 from meshreel.geometry.animation import recording_of
-from meshreel.reel.reader import Reel
+from meshreel.geometry.mesh import Attribute
 
-Y_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])  # for row vectors
 CUBE = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
 SIDES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
-
-
-@pytest.fixture
-def play(page, site):
-    """Loads a file's bytes, and returns a way to run code that has `reel` and `stage`."""
-    site.files["stage.js"] = Path(__file__).with_name("stage.js").read_bytes()
-
-    def run(body):
-        return page.evaluate(f"async () => {{ {body} }}")
-
-    def load(data, seconds=0):
-        site.files["take.mreel"] = data
-        run(f"""window.reel?.dispose(); window.stage = await import("/stage.js");
-            window.reel = await stage.load("take.mreel", {seconds});""")
-        return run
-
-    return load
-
-
-def shown(run, frame=None):
-    seeking = "" if frame is None else f"await reel.seek({frame / 24});"
-    found = run(f"{seeking} return stage.triangles(reel)")
-    return np.array(found["positions"]), np.array(found["normals"]), found["materials"]
-
-
-def encoded(animation, **settings):
-    return meshreel.encode(animation, max_error=1e-4, **settings)
 
 
 def test_every_kind_of_geometry_is_drawn_and_moves(play, page):
@@ -134,44 +105,93 @@ def test_a_concave_face_is_not_covered_over(play):
         assert np.allclose(np.cross(b - a, c - a)[:, 1], -4 if face[1] == 1 else 4, atol=1e-2)
 
 
-def test_play_pause_speed_and_loop(play):
-    run = play(encoded(scenes.flag(4, 25)))
-
-    def after(change, seconds):
-        waiting = "while (reel.buffering) await new Promise((go) => setTimeout(go));"
-        reporting = "return [reel.time, reel.playing]"
-        state = run(f"{change}; {waiting} reel.update({seconds}); {waiting} {reporting}")
-        return round(state[0], 6), state[1]
-
-    assert run("return reel.duration") == 1
-    assert after("", 0.5) == (0, False)
-    assert after("reel.play()", 0.5) == (0.5, True)
-    assert after("reel.speed = 2", 0.5) == (round(1.5 - 25 / 24, 6), True)
-    assert after("reel.pause(); await reel.seek(0.25)", 0.5) == (0.25, False)
-    assert after("reel.speed = -1; reel.loop = false; reel.play()", 0.5) == (0, False)
-    assert after("reel.play()", 0.25) == (0.75, True)
+def test_custom_normals_follow_a_mesh_that_deforms(play):
+    turns = Rotation.from_rotvec(np.outer([0, 0.6, 1.2], [1, 2, 0])).as_matrix()
+    leaning = np.float32(CUBE[np.ravel(SIDES)] + np.array([0.5, 0.3, 0.2]))
+    leaning /= np.linalg.norm(leaning, axis=1, keepdims=True)
+    cube = recording_of(Animation(CUBE @ turns.transpose(0, 2, 1), SIDES))
+    once = Attribute("custom_normal", "corner", "FLOAT_VECTOR", leaning)
+    track = replace(cube.track, mesh=replace(cube.track.mesh, attributes=(once,)))
+    run = play(changing.written([replace(cube, track=track)], 1e-4)[0], seconds=2 / 24)
+    first = leaning.reshape(6, 4, 3)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    for frame in (2, 0, 1):
+        assert np.allclose(shown(run, frame)[1], first @ turns[frame].T @ Y_UP, atol=5e-3)
 
 
-def test_damage_stops_play_at_its_segment_and_costs_no_other(play):
-    data = bytearray(encoded(scenes.flag(8, 30), segment_frames=10))
-    data[Reel(bytes(data)).track().segments[2].offset - 30] ^= 1
-    run = play(bytes(data))
-    assert "damaged" in run("return reel.seek(15 / 24).catch((error) => error.message)")
-    assert len(shown(run, 25)[0]) == len(shown(run, 5)[0]) > 0
+def test_particles_move_between_frames_by_id_and_velocity(play):
+    data = encoded(changing.fountain())
+    (spray,), run = changing.played(data), play(data)
+    for near, far, time in ((6, 7, 6.25), (7, 6, 6.75)):
+        places = {
+            frame: dict(
+                zip(values_of(spray, frame, "id")[:, 0], spray.frame(frame).positions, strict=True)
+            )
+            for frame in (near, far)
+        }
+        speeds = values_of(spray, near, "velocity")
+        expected = [
+            0.75 * place + 0.25 * places[far][id_]
+            if id_ in places[far]
+            else place + speed * (time - near) / 24
+            for (id_, place), speed in zip(places[near].items(), speeds, strict=True)
+        ]
+        assert 0 < len(places[near].keys() & places[far].keys()) < len(expected)
+        found = run(f"await reel.seek({time / 24}); return stage.points(reel)")
+        assert np.allclose(found, expected @ Y_UP, atol=1e-5)
 
 
-@pytest.mark.usefixtures("_in_chromium")
-def test_memory_is_released(play, page):
-    sheets = (scenes.flag(30 + n % 7, 1) for n in range(40))
-    run = play(
-        encoded(ChangingAnimation([Geometry(one.positions[0], one.faces) for one in sheets]))
+def test_a_liquid_moves_between_frames_along_its_velocity(play):
+    sheets = [scenes.flag(4 + n, 1) for n in range(3)]
+    frames = [(one.positions[0], one.faces) for one in sheets]
+    pool = [
+        Geometry(places, faces, attributes={"velocity": 9 * places}) for places, faces in frames
+    ]
+    data = encoded(ChangingAnimation(pool))
+    (liquid,), run = changing.played(data), play(data)
+    for near, time in ((1, 1.25), (2, 1.75)):
+        frame = liquid.frame(near)
+        moved = frame.positions + values_of(liquid, near, "velocity") * (time - near) / 24
+        expected = moved[frame.mesh.triangles.ravel()] @ Y_UP
+        assert np.allclose(shown(run, time)[0], expected, atol=1e-5)
+
+
+def values_of(recording, frame, name):
+    return recording.frame(frame).mesh.attribute(name).values
+
+
+def test_lossless_plays(play):
+    cloth = scenes.flag(4, 5)
+    run = play(meshreel.encode(cloth, codec="lossless"))
+    expected = cloth.positions[3, recording_of(cloth).track.mesh.triangles.ravel()] @ Y_UP
+    assert np.allclose(shown(run, 3)[0], expected, rtol=0, atol=1e-12)
+
+
+def test_hair_is_tubes_of_its_radius_unless_they_would_be_too_many(play):
+    upright = [[0, 0, z] for z in (0.0, 1, 2)]
+    radius = {"radius": np.full(3, 0.1, np.float32)}
+    data = encoded(ChangingAnimation([Geometry(upright, curve_sizes=[3], attributes=radius)]))
+    counts = []
+    for options in ("{}", "{strandVertices: 9}"):
+        positions, normals, _ = shown(play(data, options=options))
+        assert np.allclose(positions * [1, 0, 1], 0.1 * normals, atol=1e-3)
+        assert np.allclose(np.ptp(positions[:, 1]), 2, atol=1e-3)
+        counts.append(len(positions) // 3)
+    assert counts[0] > counts[1] == 2 * 2 * 3
+    run = play(data, options="{strandVertices: 0}")
+    assert run("return reel.getObjectByProperty('isLineSegments', true).geometry.index.count") == 4
+
+
+def test_halo_particles_show_as_in_the_viewport(play):
+    (spray,), cloth = (
+        changing.played(encoded(changing.fountain(4))),
+        recording_of(scenes.flag(3, 4)),
     )
-    run("for (let frame = 0; frame < 40; frame++) { await reel.seek(frame / 24); stage.draw(); }")
-    counting = "return [stage.renderer.info.memory.geometries, stage.renderer.info.programs.length]"
-    assert run(counting) == [1, 1]
-    watching = "window.array = new WeakRef(reel.objects[0].queue.frames[0].position);"
-    with page.workers[0].expect_event("close"):
-        run(f"{watching} reel.dispose(); stage.draw();")
-    page.request_gc()
-    assert run(counting) == [0, 0]
-    assert run("return array.deref() === undefined")
+    unrendered = np.array([[frame == 2, True] for frame in range(4)])
+    halos, collider = (
+        changing.recorded(map(one.frame, range(4)), name, hidden=unrendered)
+        for name, one in (("Halos", spray), ("Collider", cloth))
+    )
+    run = play(changing.written([halos, collider, cloth])[0])
+    for frame, count in ((1, 12), (2, 0)):
+        assert len(shown(run, frame)[0]) == cloth.track.mesh.triangles.size
+        assert len(run("return stage.points(reel)")) == count

@@ -15,7 +15,11 @@ from meshreel.benchmarks.web.browser import WEB, why_no_browser
 from meshreel.cli.main import main
 
 HELPERS = Path(__file__).with_name("reading.js")
-READABLE = [path for name in ("adaptive", "format", "frames") for path in golden_files(f"{name}-*")]
+READABLE = [
+    path
+    for name in ("adaptive", "format", "frames", "lossless")
+    for path in golden_files(f"{name}-*")
+]
 
 
 @pytest.fixture

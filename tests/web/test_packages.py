@@ -5,9 +5,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import changing
 import pytest
 import scenes
-from canvas import assert_a_ring_moves
+from canvas import assert_a_ring_moves, encoded, screenshot
 
 import meshreel
 from meshreel.benchmarks.web.browser import WEB
@@ -33,3 +34,21 @@ def test_the_example_builds_with_vite_and_plays(visit, site, tmp_path):
     site.files = {one.relative_to(built).as_posix(): one.read_bytes() for one in built.rglob("*.*")}
     site.files["take.mreel"] = meshreel.encode(scenes.torus())
     assert_a_ring_moves(visit(f"{site.url}index.html"))
+
+
+@pytest.fixture
+def _with_the_oldest_three(site):
+    name = "three/build/three.module.js"
+    site.files[f"node_modules/{name}"] = (PACKAGES / name).read_bytes()
+
+
+@pytest.mark.usefixtures("_with_the_oldest_three")
+def test_the_oldest_three_draws_and_clones_every_kind_of_geometry(play, page):
+    assert page.evaluate("import('three').then((three) => three.REVISION)") == "160"
+    files = [encoded(one) for one in (changing.fountain(born=60), changing.sprouting())]
+    for data in (*files, changing.written(changing.scattered())[0]):
+        run = play(data, seconds=4 / 24)
+        first = screenshot(page)
+        run("const twin = reel.clone(); reel.dispose(); stage.scene.add(reel = twin); stage.draw()")
+        assert first.any()
+        assert (screenshot(page) == first).all()

@@ -133,6 +133,8 @@ def test_a_shared_page_shows_plays_and_rests(opened):
     press(page, "l", "ArrowUp", "Space")
     until(page, "frame.innerText === '109' && play.ariaLabel === 'Play'")
     assert page.evaluate("speed.value") == "2"
+    press(page, "l")
+    assert page.evaluate("loop.title") == "Ping-pong (L)"
     press(page, "Home", "Shift+ArrowLeft", "+")
     assert differ(first, picture(page))
     press(page, "r")

@@ -1,3 +1,5 @@
+import type { Span } from "./core/clock.js";
+import { type Core, instantiate } from "./core/instance.js";
 import { coreModule } from "./core/module.js";
 import { MeshReelError } from "./errors.js";
 import { type Track, trackOf } from "./track.js";
@@ -13,7 +15,15 @@ export interface Reel {
   close(): void;
   /** @internal The file as it is now, after a failure with the code "changed". */
   reopen(): Promise<Reel>;
+  /** @internal */
+  readonly connection: Connection;
+  /** @internal */
+  readonly span: Span;
+  /** @internal An instance on this thread, for its clock. */
+  readonly core: Core;
 }
+
+let ownCore: Promise<Core> | undefined;
 
 const MEMORY_LIMIT = 2e9;
 /** Where ranges disagree again and again, as from a cache that mixes takes, a download will not. */
@@ -33,6 +43,7 @@ async function open(source: ReelSource, options: OpenOptions, changes: number): 
   const input = inputOf(source, options, changes < CHANGES_WITH_RANGES);
   const reopen = (): Promise<Reel> => open(source, options, changes + 1);
   const module = await coreModule();
+  const core = await (ownCore ??= instantiate(module));
   signal?.throwIfAborted();
   const connection = new Connection(worker);
   const abort = (): void => {
@@ -44,14 +55,14 @@ async function open(source: ReelSource, options: OpenOptions, changes: number): 
   };
   signal?.addEventListener("abort", abort, { once: true });
   try {
-    const headers = await connection.call(
+    const { headers, span } = await connection.call(
       "open",
       module,
       input,
       Math.min(memoryLimit, 2 ** 32 - 1),
     );
     const tracks = headers.map((header, number) => trackOf(connection, number, header));
-    return { tracks, close, reopen };
+    return { tracks, close, reopen, connection, span, core };
   } catch (error) {
     close();
     const hasChanged = error instanceof MeshReelError && error.code === "changed";

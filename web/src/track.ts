@@ -1,5 +1,4 @@
 import type { TrackHeader } from "./core/structures.js";
-import type { Drawing } from "./drawing/drawing.js";
 import type { Frame, Mesh, Placement, TrackFacts } from "./types.js";
 import type { Connection } from "./worker/connection.js";
 
@@ -8,11 +7,11 @@ export interface Track extends TrackFacts {
   /** The first frame asked of a segment takes far longer than the others. */
   frame(index: number): Promise<Frame>;
   placement(index: number): Placement;
-  /** @internal A frame as a renderer takes it, with its layout unless that is the known one. */
-  drawing(index: number, knownLayoutId?: number): Promise<Drawing>;
+  /** @internal */
+  readonly isEverRendered: boolean;
 }
 
-const [HIDDEN_IN_VIEWPORT, HIDDEN_IN_RENDER, JUMP] = [1, 2, 4];
+export const [HIDDEN_IN_VIEWPORT, HIDDEN_IN_RENDER, JUMP] = [1, 2, 4];
 
 export function trackOf(connection: Connection, number: number, header: TrackHeader): Track {
   const { facts, matrices, flags } = header;
@@ -55,6 +54,6 @@ export function trackOf(connection: Connection, number: number, header: TrackHea
     ...facts,
     frame,
     placement,
-    drawing: (index, known) => connection.call("drawing", number, index, known),
+    isEverRendered: !flags.length || flags.some((bits) => !(bits & HIDDEN_IN_RENDER)),
   };
 }

@@ -31,8 +31,6 @@ export interface Pose {
   readonly normals?: Float32Array;
   readonly colours?: Float32Array;
   readonly attributes: readonly Attribute[];
-  /** At least so many of the next frames equal this one. */
-  readonly repeats: number;
 }
 
 const GEOMETRIES = ["mesh", "points", "curves", "instances"] as const;
@@ -53,7 +51,11 @@ const TYPES: readonly ArrayType<Values>[] = [
   Float64Array,
 ];
 
-export function readRange(fields: Fields): Range {
+export function readRanges(fields: Fields, length: number): Range[] {
+  return Array.from({ length }, () => readRange(fields));
+}
+
+function readRange(fields: Fields): Range {
   return { offset: fields.u64(), size: fields.u64() };
 }
 
@@ -97,8 +99,16 @@ export function readPose(fields: Fields, knownMeshId: number | undefined): Pose 
     normals: normals.length ? normals : undefined,
     colours: colours.length ? colours : undefined,
     attributes: fields.list(attributeCount, readAttribute),
-    repeats: fields.u32(),
   };
+}
+
+/** What a drawing needs of a mesh. The materials are read only if they are asked for. */
+export function readMeshOutline(
+  fields: Fields,
+): Pick<Mesh, "geometry" | "vertexCount"> & { materials(): Material[] } {
+  const [geometry, vertexCount, , , , , , , , materialCount] = counts(fields, 18);
+  const materials = (): Material[] => fields.list(materialCount, readMaterial);
+  return { geometry: GEOMETRIES[geometry], vertexCount, materials };
 }
 
 function readMesh(fields: Fields, geometry: number, vertexCount: number): Mesh {
@@ -142,7 +152,7 @@ function readNotes(fields: Fields, count: number): Map<string, string> {
   return new Map(fields.list(count, (note) => [note.text(), note.text()] as const));
 }
 
-function counts(fields: Fields, length: number): number[] {
+export function counts(fields: Fields, length: number): number[] {
   return Array.from({ length }, () => fields.u32());
 }
 

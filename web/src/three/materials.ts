@@ -6,7 +6,7 @@ import {
   PointsMaterial,
 } from "three";
 
-import type { Layout } from "../drawing/drawing.js";
+import type { Layout } from "../core/player.js";
 import type { Material } from "../types.js";
 
 /** Blender's default material. */

@@ -1,14 +1,19 @@
 import { Group, type Material, MathUtils, type Object3DEventMap } from "three";
 
+import { type Clock, HOLD, LOOP, PING_PONG, readClock } from "../core/clock.js";
+import { MeshReelError } from "../errors.js";
 import type { Reel } from "../reel.js";
 import { Materials } from "./materials.js";
-import { TrackObject } from "./track_object.js";
+import { type Course, type Picture, PictureQueue } from "./picture_queue.js";
+import { TrackObjects } from "./track_object.js";
 
 export interface ReelObjectOptions {
   /** The axis that points up in the file. It is Z in files from Blender, Alembic and USD. */
   up?: "Y" | "Z";
-  /** The most bytes of decoded frames to hold ahead of the playhead. */
+  /** The most bytes of drawn pictures to hold ahead of the playhead. */
   bufferBytes?: number;
+  /** The most vertices to spend on a track's curves as tubes. Curves that need more are lines. */
+  strandVertices?: number;
   /** Called with each material once, before it is first drawn. Its `name` is the file's. */
   onMaterial?: (material: Material) => void;
 }
@@ -20,66 +25,66 @@ export interface ReelObjectEventMap extends Object3DEventMap {
   ended: object;
   /** Play has stopped at a frame that cannot be read. */
   error: { error: unknown };
+  /** The file was replaced on its server, and `reel` is now the new one. */
+  reload: object;
 }
 
-const BUFFER_BYTES = 128e6;
+const [BUFFER_BYTES, STRAND_VERTICES] = [128e6, 400_000];
+/** For what an object shares with its clones, how many hold it besides the last. */
+const sharers = new WeakMap<object, number>();
 
 /** A playing `.mreel`, in metres and with Y up. Call `update` before each render. */
 export class ReelObject extends Group<ReelObjectEventMap> {
   loop = true;
+  /** Whether a loop plays forwards and backwards in turn. */
+  pingPong = false;
+  /** The seconds for which a loop's end fades into its start. Each lap is that much shorter. */
+  loopBlend = 0;
   /** A negative speed plays backwards. */
   speed = 1;
-  /** In seconds, from the first frame of any track to the last. */
-  readonly duration: number;
-  /** Where `time` 0 lies on the file's own timeline, in seconds. */
-  readonly start: number;
 
-  private readonly objects: TrackObject[];
-  private readonly materials: Materials;
-  /** The last frame lasts as long as any other before the loop starts again. */
-  private readonly loopLength: number;
-  private playhead = 0;
+  private materials: Materials;
+  private file: { reel: Reel; objects: TrackObjects; queue: PictureQueue };
+  private course: Course;
+  /** The time of the course's clock. It runs on from lap to lap. */
+  private playhead: number;
+  private picture?: Picture;
   private isPlaying = false;
   /** Whether the playhead has moved to a time that is not shown yet. */
   private isBehind = false;
+  private isReloading = false;
+  private isDisposed = false;
   private seeks: { resolve(): void; reject(error: unknown): void }[] = [];
 
   /** It takes over the reel, and closes it in `dispose`. Nothing shows until a first `seek`. */
   constructor(
-    readonly reel: Reel,
-    { up = "Z", bufferBytes = BUFFER_BYTES, onMaterial }: ReelObjectOptions = {},
+    reel: Reel,
+    private readonly options: ReelObjectOptions = {},
+    /** @internal */ materials = new Materials(options.onMaterial),
   ) {
     super();
-    const { tracks } = reel;
-    this.materials = new Materials(onMaterial);
-    const catchUp = this.catchUp.bind(this);
-    // Shapes come first, so that they are up to date when their instances are arranged.
-    this.objects = tracks
-      .map((track) => new TrackObject(track, this.materials, bufferBytes / tracks.length, catchUp))
-      .sort((a, b) => Number(b.track.isShape) - Number(a.track.isShape));
-    for (const object of this.objects) {
-      object.shapes = object.track.shapes.map((name) =>
-        this.objects.find(({ track }) => track.isShape && track.name === name),
-      );
-      if (object.track.isShape) continue;
-      const upright = new Group().add(object);
-      upright.rotation.x = up === "Z" ? -Math.PI / 2 : 0;
-      upright.scale.setScalar(object.track.metresPerUnit ?? 1);
-      this.add(upright);
-    }
-    this.start = tracks.reduce(
-      (least, one) => Math.min(least, one.frameNumbers[0] / one.fps),
-      Infinity,
-    );
-    this.duration = tracks.reduce(
-      (most, one) => Math.max(most, one.frameNumbers[one.frameCount - 1] / one.fps - this.start),
-      0,
-    );
-    this.loopLength = this.duration + 1 / tracks[0].fps;
+    this.materials = materials;
+    this.file = this.attachReel(reel);
+    this.course = { clock: this.clockOf(HOLD), speed: 0 };
+    this.playhead = this.start;
+  }
+
+  get reel(): Reel {
+    return this.file.reel;
+  }
+
+  /** In seconds, from the first frame of any track to the last. */
+  get duration(): number {
+    return this.reel.span.last - this.start;
+  }
+
+  /** Where `time` 0 lies on the file's own timeline, in seconds. */
+  get start(): number {
+    return this.reel.span.first;
   }
 
   get time(): number {
-    return Math.min(this.playhead, this.duration);
+    return readClock(this.reel.core, this.course.clock, this.playhead) - this.start;
   }
 
   get playing(): boolean {
@@ -94,11 +99,13 @@ export class ReelObject extends Group<ReelObjectEventMap> {
   /** From the other end, if it has ended. */
   play(): void {
     const hasEnded = !this.loop && this.time === (this.speed < 0 ? 0 : this.duration);
-    if (hasEnded) this.moveTo(this.duration - this.time);
+    if (hasEnded) this.hold(this.duration - this.time);
     this.isPlaying = true;
   }
 
   pause(): void {
+    // The picture may be a few milliseconds off the playhead, and `time` must now be its own.
+    if (this.isPlaying && !this.isBehind) this.playhead = this.picture?.time ?? this.playhead;
     this.isPlaying = false;
   }
 
@@ -107,58 +114,146 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     return new Promise((resolve, reject) => {
       if (Number.isNaN(seconds)) throw new RangeError("Cannot seek to NaN");
       this.seeks.push({ resolve, reject });
-      this.moveTo(MathUtils.clamp(seconds, 0, this.duration));
+      this.hold(seconds);
     });
   }
 
-  /** Moves on by the seconds since the last call. The clock waits while a frame is missing. */
+  /** Moves on by the seconds since the last call. The clock waits while a picture is missing. */
   update(seconds: number): void {
-    if (!this.isPlaying || this.isBehind || !(seconds > 0)) return;
-    const time = this.playhead + seconds * this.speed;
-    const hasEnded = !this.loop && (this.speed < 0 ? time <= 0 : time >= this.duration);
-    this.isPlaying = !hasEnded;
-    this.moveTo(
-      this.loop
-        ? MathUtils.euclideanModulo(time, this.loopLength)
-        : MathUtils.clamp(time, 0, this.duration),
+    const { course, speed, loop } = this;
+    if (!this.isPlaying || this.isBehind || !(seconds > 0) || !Number.isFinite(seconds * speed))
+      return;
+    const clock = this.clockOf(loop ? (this.pingPong ? PING_PONG : LOOP) : HOLD);
+    const isOnClock = (["repeat", "loopBlend"] as const).every(
+      (key) => clock[key] === course.clock[key],
     );
-    if (hasEnded) this.dispatchEvent({ type: "ended" });
+    if (!isOnClock) this.playhead = this.start + this.time;
+    this.playhead += seconds * speed;
+    if (!loop && (speed < 0 ? this.playhead <= clock.first : this.playhead >= clock.last)) {
+      this.isPlaying = false;
+      this.hold(this.playhead - this.start);
+      this.dispatchEvent({ type: "ended" });
+      return;
+    }
+    // A caller whose steps are all equal, as in making a video, gets pictures at exactly its times.
+    const isRegular = !course.speed || Math.abs(seconds - (course.tick ?? 0)) < 1e-9;
+    const isOnCourse = isOnClock && speed === course.speed && (isRegular || !course.tick);
+    this.move(isOnCourse ? course : { clock, speed, tick: isRegular ? seconds : undefined });
+  }
+
+  /** A second player of the same open file and materials. It too needs `update` and `dispose`. */
+  override clone(recursive = true): this {
+    for (const part of [this.reel, this.materials]) sharers.set(part, (sharers.get(part) ?? 0) + 1);
+    const twin = new ReelObject(this.reel, this.options, this.materials).copy(this, false);
+    const { loop, pingPong, loopBlend, speed, isPlaying, picture } = this;
+    Object.assign(twin, { loop, pingPong, loopBlend, speed, isPlaying, picture });
+    twin.playhead = this.start + this.time;
+    if (picture) twin.file.objects.show(picture);
+    for (const child of recursive ? this.children : []) {
+      if (!this.file.objects.roots.some((root) => root === child)) twin.add(child.clone());
+    }
+    return twin as this;
   }
 
   /** Closes the reel, frees its geometry and materials, and leaves the scene. */
   override dispose(): void {
-    this.isPlaying = this.isBehind = false;
-    this.reel.close();
-    for (const object of this.objects.splice(0)) object.dispose();
-    for (const seek of this.seeks.splice(0)) seek.resolve();
-    this.materials.dispose();
+    if (this.isDisposed) return;
+    this.isDisposed = true;
+    this.isPlaying = false;
+    this.picture = undefined;
+    this.detachReel();
+    this.settle();
+    if (isLastToRelease(this.materials)) this.materials.dispose();
     this.clear().removeFromParent();
   }
 
-  private moveTo(time: number): void {
-    this.playhead = time;
+  private attachReel(reel: Reel): ReelObject["file"] {
+    const { up = "Z", bufferBytes = BUFFER_BYTES, strandVertices = STRAND_VERTICES } = this.options;
+    const objects = new TrackObjects(reel.tracks, up, this.materials);
+    for (const root of objects.roots) this.add(root);
+    const queue = new PictureQueue(reel, { bufferBytes, strandVertices }, this.catchUp.bind(this));
+    return { reel, objects, queue };
+  }
+
+  private detachReel(): void {
+    const { reel, objects, queue } = this.file;
+    queue.dispose();
+    objects.dispose();
+    if (isLastToRelease(reel)) reel.close();
+  }
+
+  private clockOf(repeat: number): Clock {
+    return { ...this.reel.span, repeat, loopBlend: repeat === LOOP ? this.loopBlend || 0 : 0 };
+  }
+
+  /** Shows exactly one time, with no blend of a loop. */
+  private hold(seconds: number): void {
+    this.playhead = this.start + MathUtils.clamp(seconds, 0, this.duration);
+    this.move({ clock: this.clockOf(HOLD), speed: 0 });
+  }
+
+  private move(course: Course): void {
+    if (course !== this.course) this.file.queue.restart((this.course = course));
     this.isBehind = true;
     this.catchUp();
   }
 
-  /** All tracks move together, or none does. */
   private catchUp(): void {
-    if (!this.isBehind) return;
-    const seconds = this.start + this.time;
+    if (this.isDisposed) this.settle();
+    if (!this.isBehind || this.isReloading) return;
+    let picture;
     try {
-      const ready = this.objects.map((object) =>
-        object.prepare(seconds, this.speed < 0, this.loop),
-      );
-      if (ready.includes(false)) return;
+      picture = this.file.queue.take(this.playhead);
     } catch (error) {
-      this.isPlaying = this.isBehind = false;
-      for (const seek of this.seeks.splice(0)) seek.reject(error);
-      this.dispatchEvent({ type: "error", error });
-      return;
+      if (error instanceof MeshReelError && error.code === "changed") void this.reload();
+      else this.fail(error);
     }
-    for (const object of this.objects) object.show(seconds);
+    if (!picture) return;
+    const isNew = picture !== this.picture;
+    if (isNew) this.file.objects.show((this.picture = picture));
+    this.settle();
+    if (isNew) this.dispatchEvent({ type: "change" });
+  }
+
+  private settle(): void {
     this.isBehind = false;
     for (const seek of this.seeks.splice(0)) seek.resolve();
-    this.dispatchEvent({ type: "change" });
   }
+
+  private fail(error: unknown): void {
+    this.isPlaying = this.isBehind = false;
+    this.course = { ...this.course, speed: 0 }; // so that any further move tries again
+    this.picture = undefined;
+    for (const seek of this.seeks.splice(0)) seek.reject(error);
+    this.dispatchEvent({ type: "error", error });
+  }
+
+  /** The old take stays on show until the new one is open. */
+  private async reload(): Promise<void> {
+    let reel;
+    this.isReloading = true;
+    try {
+      reel = await this.reel.reopen();
+    } catch (error) {
+      this.isReloading = false;
+      if (!this.isDisposed) this.fail(error);
+      return;
+    }
+    this.isReloading = false;
+    if (this.isDisposed) {
+      reel.close();
+      return;
+    }
+    const { time } = this;
+    this.detachReel();
+    this.file = this.attachReel(reel);
+    this.hold(time);
+    this.dispatchEvent({ type: "reload" });
+  }
+}
+
+function isLastToRelease(shared: object): boolean {
+  const others = sharers.get(shared) ?? 0;
+  sharers.set(shared, others - 1);
+  return others <= 0;
 }

@@ -1,141 +1,101 @@
-import {
-  type BufferGeometry,
-  Group,
-  LineSegments,
-  Matrix4,
-  Mesh,
-  Points,
-  Quaternion,
-  Vector3,
-} from "three";
+import { Group, LineSegments, Mesh, Points } from "three";
 
-import type { Track } from "../track.js";
-import { type Drawn, FrameQueue } from "./frame_queue.js";
-import { geometryOf, type Moment, pose } from "./geometry.js";
+import { HIDDEN_IN_RENDER, HIDDEN_IN_VIEWPORT, type Track } from "../track.js";
+import { geometryOf, pose } from "./geometry.js";
 import { Instances } from "./instances.js";
 import type { Materials } from "./materials.js";
+import type { Picture, Shown } from "./picture_queue.js";
 
 export type Body = Mesh | LineSegments | Points;
 
-/** A place in a track: `share` of the way from frame `index` to the one after. */
-interface Cue {
-  readonly index: number;
-  readonly share: number;
+/** All of a reel's tracks in the scene. */
+export class TrackObjects {
+  /** One for each track that is not a shape, in metres and with Y up. */
+  readonly roots: Group[] = [];
+  private readonly objects: TrackObject[];
+
+  constructor(tracks: readonly Track[], up: "Y" | "Z", materials: Materials) {
+    const isAnyRendered = tracks.some((track) => track.isEverRendered && !track.isShape);
+    this.objects = tracks.map((track) => new TrackObject(track, materials, isAnyRendered));
+    for (const object of this.objects) {
+      object.shapes = object.track.shapes.map((name) =>
+        this.objects.find(({ track }) => track.isShape && track.name === name),
+      );
+      if (object.track.isShape) continue;
+      const upright = new Group().add(object.group);
+      upright.rotation.x = up === "Z" ? -Math.PI / 2 : 0;
+      upright.scale.setScalar(object.track.metresPerUnit ?? 1);
+      this.roots.push(upright);
+    }
+  }
+
+  show({ tracks }: Picture): void {
+    // Shapes come first, so that they are up to date when their instances are arranged.
+    for (const isShape of [true, false]) {
+      this.objects.forEach((object, number) => {
+        if (object.track.isShape === isShape) object.show(tracks[number]);
+      });
+    }
+  }
+
+  dispose(): void {
+    for (const object of this.objects.splice(0)) object.dispose();
+    for (const root of this.roots.splice(0)) root.removeFromParent();
+  }
 }
 
-/** One track in the scene. It carries the transform, and its child the geometry. */
-export class TrackObject extends Group {
-  body?: Body;
+/** One track. Its group carries the name and the transform, and the group's child the geometry. */
+class TrackObject {
+  readonly group = new Group();
   shapes: readonly (TrackObject | undefined)[] = [];
-  private readonly queue: FrameQueue;
-  private readonly instances = new Instances();
-  private geometry?: BufferGeometry;
-  private shown?: Moment;
+  private body?: Body;
+  private readonly instances = new Instances(this.group);
+  private shown?: Shown;
 
   constructor(
     readonly track: Track,
     private readonly materials: Materials,
-    budgetBytes: number,
-    onChange: () => void,
+    private readonly isAnyRendered: boolean,
   ) {
-    super();
-    this.name = track.name;
-    this.matrixAutoUpdate = false;
-    this.queue = new FrameQueue(track, budgetBytes, onChange);
-    if (track.shapes.length) this.add(this.instances);
+    this.group.name = track.name;
+    this.group.matrixAutoUpdate = false;
   }
 
-  /** Reads ahead from a time on the timeline, and returns whether that time can be shown. */
-  prepare(seconds: number, backwards: boolean, loops: boolean): boolean {
-    const { index, share } = this.cueAt(seconds);
-    this.queue.aim(index, backwards, loops);
-    return Boolean(this.queue.get(index) && (!share || this.queue.get(index + 1)));
+  show(shown: Shown): void {
+    const { group, track } = this;
+    const { layout, drawing, flags, matrix } = shown;
+    if (layout !== this.shown?.layout) this.rebuild(shown);
+    if (this.body && drawing !== this.shown?.drawing) pose(this.body.geometry, drawing);
+    const bodies = this.shapes.map((shape) => shape?.body);
+    if (layout.kind === "instances") this.instances.arrange(shown, bodies);
+    this.shown = shown;
+    // Blender never renders Halo particles, so only its viewport says when they show.
+    const isAsInViewport =
+      !track.isEverRendered && (layout.kind === "points" || !this.isAnyRendered);
+    group.visible = !(flags & (isAsInViewport ? HIDDEN_IN_VIEWPORT : HIDDEN_IN_RENDER));
+    group.matrix.fromArray(matrix);
+    group.matrixWorldNeedsUpdate = true;
   }
 
-  /** Shows a time that `prepare` has said is ready. */
-  show(seconds: number): void {
-    const { index, share } = this.cueAt(seconds);
-    const [frame, later] = [this.queue.get(index), share ? this.queue.get(index + 1) : undefined];
-    if (!frame) return;
-    const next = later?.layoutId === frame.layoutId ? later : frame;
-    const moment = { frame, next, share: next === frame ? 0 : share };
-    if (frame.layoutId !== this.shown?.frame.layoutId) this.rebuild(frame);
-    const isNew =
-      frame !== this.shown?.frame || next !== this.shown.next || moment.share !== this.shown.share;
-    if (isNew && this.geometry) pose(this.geometry, moment);
-    if (this.geometry && this.shapes.length)
-      this.instances.arrange(
-        this.geometry,
-        this.shapes.map((shape) => shape?.body),
-      );
-    this.shown = moment;
-    this.place({ index, share });
-  }
-
-  override dispose(): void {
-    this.queue.clear();
-    this.geometry?.dispose();
+  dispose(): void {
+    this.body?.geometry.dispose();
     this.instances.dispose();
-    this.clear();
-    this.body = this.geometry = this.shown = undefined;
+    this.group.clear();
+    this.body = this.shown = undefined;
   }
 
-  /** Before its first frame and after its last, a track holds still. */
-  private cueAt(seconds: number): Cue {
-    const { frameNumbers, fps } = this.track;
-    const number = seconds * fps + 1e-6; // a time that was worked out from a frame must find it
-    let [index, end] = [0, frameNumbers.length];
-    while (end - index > 1) {
-      const middle = (index + end) >> 1;
-      if (frameNumbers[middle] <= number) index = middle;
-      else end = middle;
-    }
-    const past = number - frameNumbers[index];
-    const holds = end === frameNumbers.length || past < 1e-5 || this.track.placement(end).isJump;
-    return { index, share: holds ? 0 : past / (frameNumbers[end] - frameNumbers[index]) };
-  }
-
-  private rebuild(frame: Drawn): void {
-    const { layout } = frame;
-    this.geometry?.dispose();
-    this.body?.removeFromParent();
-    const geometry = (this.geometry = geometryOf(frame));
+  private rebuild({ layout, drawing }: Shown): void {
+    this.body?.removeFromParent().geometry.dispose();
+    this.body = undefined;
     if (layout.kind === "instances") return;
+    const geometry = geometryOf(layout, drawing);
     const materials = this.materials.of(layout, geometry.hasAttribute("color"));
-    if (layout.kind === "faces")
-      this.body = new Mesh(geometry, materials.length > 1 ? materials : materials[0]);
-    else
-      this.body =
-        layout.kind === "lines"
-          ? new LineSegments(geometry, materials[0])
-          : new Points(geometry, materials[0]);
-    this.body.castShadow = this.body.receiveShadow = layout.kind === "faces";
-    this.add(this.body);
+    const material = materials.length > 1 ? materials : materials[0];
+    let body: Body;
+    if (layout.kind === "faces") body = new Mesh(geometry, material);
+    else if (layout.kind === "lines") body = new LineSegments(geometry, material);
+    else body = new Points(geometry, material);
+    body.castShadow = body.receiveShadow = layout.kind === "faces";
+    this.group.add((this.body = body));
   }
-
-  private place({ index, share }: Cue): void {
-    const { matrix, hiddenInRender } = this.track.placement(index);
-    this.visible = !hiddenInRender;
-    this.matrix.fromArray(matrix);
-    if (share)
-      blend(this.matrix, new Matrix4().fromArray(this.track.placement(index + 1).matrix), share);
-    this.matrixWorldNeedsUpdate = true;
-  }
-}
-
-/** Turns along an arc, and blends the rest, shear included, entry by entry. */
-function blend(from: Matrix4, to: Matrix4, share: number): void {
-  if (from.equals(to)) return;
-  const [first, second] = [from, to].map((matrix) => {
-    const turn = new Quaternion();
-    if (matrix.determinant()) matrix.decompose(new Vector3(), turn, new Vector3());
-    const place = new Vector3().setFromMatrixPosition(matrix);
-    const back = new Matrix4().makeRotationFromQuaternion(turn.normalize()).transpose();
-    return { place, turn, rest: back.multiply(matrix).elements };
-  });
-  const rest = new Matrix4().fromArray(
-    first.rest.map((entry, at) => entry + (second.rest[at] - entry) * share),
-  );
-  from.makeRotationFromQuaternion(first.turn.slerp(second.turn, share)).multiply(rest);
-  from.setPosition(first.place.lerp(second.place, share));
 }

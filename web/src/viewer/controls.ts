@@ -6,6 +6,10 @@ import type { Timeline } from "./timeline.js";
 
 const TURN = Math.PI / 18;
 const ZOOM = 0.85;
+/** What the Loop button goes through. viewer.css chooses its icon by these names. */
+const LOOPS = ["Loop", "Play once", "Ping-pong", "Blended loop"];
+const [, ONCE, PING_PONG, BLENDED] = LOOPS;
+const [BLEND_SHARE, LONGEST_BLEND_SECONDS] = [0.2, 1];
 const MENU_KEYS = [" ", "ArrowUp", "ArrowDown", "Home", "End"];
 
 export class Controls {
@@ -25,7 +29,14 @@ export class Controls {
       this.applySettings();
       if (this.isPointing) speed.blur(); // so that Space plays again
     };
-    for (const toggle of [loop, wireframe, follow]) {
+    loop.onclick = () => {
+      const mode = LOOPS[(LOOPS.indexOf(loop.getAttribute("aria-label") ?? "") + 1) % LOOPS.length];
+      loop.setAttribute("aria-label", mode);
+      loop.setAttribute("aria-pressed", String(mode !== ONCE));
+      loop.title = `${mode} (L)`;
+      this.applySettings();
+    };
+    for (const toggle of [wireframe, follow]) {
       toggle.onclick = () => {
         toggle.setAttribute("aria-pressed", String(!isPressed(toggle)));
         this.applySettings();
@@ -70,8 +81,12 @@ export class Controls {
     this.stage.setWireframe(isPressed(elements.wireframe));
     this.stage.setFollowing(isPressed(elements.follow));
     if (!this.timeline) return;
-    this.timeline.reel.loop = isPressed(elements.loop);
-    this.timeline.reel.speed = Number(elements.speed.value);
+    const [{ reel }, mode] = [this.timeline, elements.loop.getAttribute("aria-label")];
+    const blend = Math.min(BLEND_SHARE * reel.duration, LONGEST_BLEND_SECONDS);
+    reel.loop = mode !== ONCE;
+    reel.pingPong = mode === PING_PONG;
+    reel.loopBlend = mode === BLENDED ? blend : 0;
+    reel.speed = Number(elements.speed.value);
   }
 
   private onKey(event: KeyboardEvent): void {
