@@ -21,7 +21,7 @@ def attribute_stream(elements: Array) -> bytes:
 
 def index_stream(indices: Array) -> bytes:
     """The INDICES mode: each one's difference from the last, in groups of seven bits."""
-    deltas = np.diff(indices.astype(np.int64), prepend=0)
+    deltas: Array = np.diff(indices.astype(np.int64), prepend=0)
     codes = ((deltas << 1) ^ (deltas >> 63))[:, None] << 1 >> 7 * np.arange(5)
     goes_on, is_used = codes > 127, (codes > 0) | (np.arange(5) == 0)
     return b"\xd1" + (codes & 127 | goes_on << 7)[is_used].astype(np.uint8).tobytes() + bytes(4)
