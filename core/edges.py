@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
-from ctypes import POINTER, c_uint32
+import ctypes
+from ctypes import POINTER, c_uint32, c_void_p
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..geometry.arrays import Array
 from ..geometry.mesh import Mesh
-from .calls import Arena, Function, array
-
-_INDICES = array(np.int32)
-_FIND_EDGES = Function(
-    "mr_find_edges", _INDICES, _INDICES, c_uint32, c_uint32, _INDICES, _INDICES, POINTER(c_uint32)
-)
+from .calls import Arena, Function, copied
+from .structures import CMesh, Packer, fields
 
 
-def face_edges(mesh: Mesh) -> tuple[Array, Array]:
-    """(E, 2) edges of the faces, not in the order of `Mesh.edges`, and (C,) each corner's edge."""
-    corners = np.ascontiguousarray(mesh.corners, np.int32)
-    ends, stops = np.roll(corners, -1), np.cumsum(mesh.face_sizes, dtype=np.intp)
-    ends[stops - 1] = corners[stops - mesh.face_sizes]
-    edges, edge_of_corner = np.empty((len(corners), 2), np.int32), np.empty_like(corners)
-    count = c_uint32()
+class CFaces(ctypes.Structure):
+    _fields_ = fields(
+        (c_uint32, "edge_count repeats_a_vertex"), (c_void_p, "edges edge_of_corner starts")
+    )
+
+
+class Faces(NamedTuple):
+    """`mr_faces`. The (E, 2) `edges` are not in the order of `Mesh.edges`."""
+
+    edges: Array
+    edge_of_corner: Array
+    starts: Array
+    repeats_a_vertex: bool
+
+
+_DESCRIBE = Function("mr_describe_faces", POINTER(CMesh), POINTER(CFaces))
+_known: WeakKeyDictionary[Mesh, Faces] = WeakKeyDictionary()
+
+
+def faces_of(mesh: Mesh) -> Faces:
+    if mesh in _known:
+        return _known[mesh]
+    packer, found = Packer(), CFaces()
     with Arena() as arena:
-        _FIND_EDGES(
-            arena, corners, ends, len(corners), mesh.vertex_count, edges, edge_of_corner, count
-        )
-    return edges[: count.value], edge_of_corner
+        _DESCRIBE(arena, packer.mesh(mesh, ()), found)
+        return _copied(mesh, found)
+
+
+def remember(mesh: Mesh, found: CFaces) -> None:
+    """For a mesh whose faces a reader has described already."""
+    _known[mesh] = _copied(mesh, found)
+
+
+def _copied(mesh: Mesh, found: CFaces) -> Faces:
+    return Faces(
+        copied(found.edges, (found.edge_count, 2), np.int32),
+        copied(found.edge_of_corner, len(mesh.corners), np.int32),
+        copied(found.starts, len(mesh.face_sizes), np.int32),
+        bool(found.repeats_a_vertex),
+    )

@@ -21,6 +21,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.track import CHANNELS
 from .calls import Host, array, bound, copied
 from .copies import attributes_of, mesh_of
+from .edges import CFaces, remember
 from .playing import Pose
 from .structures import CFrame, CMesh, fields
 from .threads import thread_count
@@ -101,6 +102,11 @@ class File:
             self._call(read, track, found)
             return mesh_of(found.contents)
 
+    def describe_ahead(self) -> None:
+        """Have `edges.faces_of` worked out as each frame is decoded, from now on."""
+        with self.used() as address:
+            bound("mr_describe_ahead", None, c_void_p)(address)
+
     def limit_cache(self, size: int) -> None:
         with self.used() as address:
             bound("meshreel_set_cache_limit", None, c_void_p, c_size_t)(address, size)
@@ -142,7 +148,12 @@ class Cursor:
                 return None
             self._check(status)
             known, self._meshes = self._meshes, {}
-            return [self._pose(frame.contents, known) for frame in frames]
+            poses = [self._pose(frame.contents, known) for frame in frames]
+            faces_of = bound("mr_cursor_faces", POINTER(CFaces), c_void_p, c_uint32)
+            for place, pose in enumerate(poses):
+                if faces := faces_of(self._address, place):
+                    remember(pose.mesh, faces.contents)
+            return poses
 
     def expect(self, indices: Sequence[int] | Array, ready: int) -> None:
         """Read ahead, soonest first: `ready` frames in full, and for the rest their segments."""

@@ -28,6 +28,8 @@ class OpenTrack:
 
     def __init__(self, reel: Reel, stored: StoredTrack, levels: Levels, bake_shear: bool) -> None:
         self.reel, self.stored = reel, stored
+        if stored.header.changes_topology:
+            reel.file.describe_ahead()
         recording = as_stored = play_any(reel, stored, levels)
         if bake_shear and isinstance(recording, Recording):
             recording = without_shear(recording)

@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.edges import faces_of
 from ...geometry import conventions
 from ...geometry.arrays import Array, run_starts
 from ...geometry.mesh import Mesh
@@ -62,11 +63,13 @@ def add_elements(
     positions: Array,
     edge_of_corner: Array | None,
     edges: Array | None = None,
+    starts: Array | None = None,
 ) -> None:
     """Vertices, edges and faces for a Blender mesh that has at most the vertices.
 
     `edge_of_corner` has places in `edges`, which by default are `mesh.edges`. Without it, Blender
-    finds the edges of the faces by itself, and leaves them in an order of its own.
+    finds the edges of the faces by itself, and leaves them in an order of its own. `starts` are
+    the faces' first corners, if they are known.
     """
     if not mesh.vertex_count:
         return
@@ -80,7 +83,8 @@ def add_elements(
     built.loops.add(len(mesh.corners))
     built.polygons.add(len(mesh.face_sizes))
     store_attribute(built.attributes[".corner_vert"], mesh.corners)
-    store(built.polygons, "loop_start", run_starts(mesh.face_sizes), np.int32)
+    starts = run_starts(mesh.face_sizes) if starts is None else starts
+    store(built.polygons, "loop_start", starts, np.int32)
     if edge_of_corner is None:
         built.update(calc_edges=True)
     else:
@@ -106,12 +110,4 @@ def activate_layers(built: Any, mesh: Mesh) -> None:
 
 def repeats_a_vertex(mesh: Mesh) -> bool:
     """Whether any face or loose edge uses one vertex twice."""
-    if (mesh.loose_edges[:, 0] == mesh.loose_edges[:, 1]).any():
-        return True
-    sizes = mesh.face_sizes
-    if len(sizes) and sizes.min() == (size := int(sizes.max())) <= 4:  # usual, and needs no sort
-        columns = mesh.corners.reshape(-1, size).T
-        return any((columns[a] == columns[b]).any() for a in range(size) for b in range(a))
-    faces = np.repeat(np.arange(len(sizes), dtype=np.int64), sizes)
-    uses = np.sort(faces << 32 | mesh.corners, kind="stable")  # which profits from the order
-    return bool((uses[1:] == uses[:-1]).any())
+    return faces_of(mesh).repeats_a_vertex

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import weakref
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import bmesh
 import bpy
 import numpy as np
 
-from ...core.edges import face_edges
+from ...core.edges import faces_of
 from ...geometry.arrays import Array, run_starts
 from ...geometry.mesh import Attribute, Mesh
 from ...geometry.track import Frame
 from .attributes import corners_of, curve_sizes_of, fetch, set_positions
-from .building import activate_layers, add_elements, corner_edges, repeats_a_vertex
+from .building import activate_layers, add_elements, corner_edges
 from .carriers import carried
 from .writing import CURVE_TYPE, is_normals, usable, write_attribute
 
@@ -23,18 +22,6 @@ from .writing import CURVE_TYPE, is_normals, usable, write_attribute
 CAN_FILL_CURVES = {"remove_curves", "resize_curves", "set_types"} <= set(
     bpy.types.Curves.bl_rna.functions.keys()  # type: ignore[attr-defined]
 )
-
-
-class _Faces(NamedTuple):
-    """What building a mesh needs to know of its faces."""
-
-    keeps_order: bool  # of `Mesh.edges`
-    edges: Array | None
-    edge_of_corner: Array | None
-    are_faulty: bool
-
-
-_prepared: weakref.WeakKeyDictionary[Mesh, _Faces] = weakref.WeakKeyDictionary()
 
 
 def clear_geometry(mesh: Any) -> None:
@@ -62,32 +49,23 @@ def show_attribute(data: Any, mesh: Mesh, attribute: Attribute) -> bool:
     return write_attribute(data, attribute)
 
 
-def _faces_of(mesh: Mesh) -> _Faces:
-    if (faces := _prepared.get(mesh)) is None:
-        keeps_order = len(mesh.loose_edges) or any(one.domain == "edge" for one in mesh.attributes)
-        edges = edge_of_corner = None
-        if keeps_order:
-            edge_of_corner = corner_edges(mesh)
-        else:
-            edges, edge_of_corner = face_edges(mesh)
-        faces = _Faces(bool(keeps_order), edges, edge_of_corner, repeats_a_vertex(mesh))
-        _prepared[mesh] = faces
-    return faces
-
-
 def _show_mesh(built: Any, mesh: Mesh, positions: Array) -> list[str]:
-    faces = _faces_of(mesh)
-    if not faces.keeps_order and _has_faces_of(built, mesh):
+    faces = faces_of(mesh)
+    keeps_order = len(mesh.loose_edges) or any(one.domain == "edge" for one in mesh.attributes)
+    if not keeps_order and _has_faces_of(built, mesh):
         _remove_others(built, mesh)
         set_positions(built, positions)
     else:
         clear_geometry(built)
-        add_elements(built, mesh, positions, faces.edge_of_corner, faces.edges)
+        if keeps_order:  # of `Mesh.edges`
+            add_elements(built, mesh, positions, corner_edges(mesh))
+        else:
+            add_elements(built, mesh, positions, faces.edge_of_corner, faces.edges, faces.starts)
     # Normals go last, because they may depend on which edges and faces are sharp.
     attributes = sorted(mesh.attributes, key=is_normals)
     refused = [one.name for one in attributes if not write_attribute(built, one)]
     activate_layers(built, mesh)
-    if faces.are_faulty:
+    if faces.repeats_a_vertex:
         built.validate(clean_customdata=False)
     built.update()
     return refused

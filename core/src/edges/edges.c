@@ -3,6 +3,8 @@
 
 #include "edges/edges.h"
 
+#include <string.h>
+
 /* The edge that leaves a corner, filed under its lower vertex. */
 typedef struct side {
     uint32_t corner;
@@ -47,6 +49,33 @@ mr_status mr_find_edges(mr_arena *arena, const uint32_t *corners, const uint32_t
         }
     }
     *edge_count = found;
+    mr_arena_free(scratch);
+    return MESHREEL_OK;
+}
+
+mr_status mr_describe_faces(mr_arena *arena, const meshreel_mesh *mesh, mr_faces *faces) {
+    uint32_t *ends, *edges, *users; /* users[v] is one more than the last face that has v. */
+    *faces = (mr_faces){0};
+    MR_SCRATCH(arena, scratch);
+    MR_NEW_UNSET(scratch, ends, mesh->corner_count);
+    MR_NEW_UNSET(scratch, edges, 2 * (uint64_t)mesh->corner_count);
+    MR_NEW(scratch, users, mesh->vertex_count);
+    MR_NEW_UNSET(arena, faces->edge_of_corner, mesh->corner_count);
+    MR_NEW_UNSET(arena, faces->starts, mesh->face_count);
+    for (uint32_t f = 0, c = 0; f < mesh->face_count; f++) {
+        uint32_t start = faces->starts[f] = c, stop = c + mesh->face_sizes[f];
+        for (; c < stop; c++) {
+            faces->repeats_a_vertex |= users[mesh->corners[c]] > f;
+            users[mesh->corners[c]] = f + 1;
+            ends[c] = mesh->corners[c + 1 < stop ? c + 1 : start];
+        }
+    }
+    for (size_t e = 0; e < mesh->loose_edge_count; e++)
+        faces->repeats_a_vertex |= mesh->loose_edges[2 * e] == mesh->loose_edges[2 * e + 1];
+    MR_TRY(mr_find_edges(scratch, mesh->corners, ends, mesh->corner_count, mesh->vertex_count,
+                         edges, faces->edge_of_corner, &faces->edge_count));
+    MR_NEW_UNSET(arena, faces->edges, 2 * (uint64_t)faces->edge_count);
+    memcpy(faces->edges, edges, 2 * sizeof *edges * faces->edge_count);
     mr_arena_free(scratch);
     return MESHREEL_OK;
 }

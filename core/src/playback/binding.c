@@ -123,3 +123,17 @@ MR_EXPORT mr_status mr_cursor_fill(meshreel_cursor *cursor, uint32_t first, uint
             return MR_FAIL(cursor->file.arena, MESHREEL_BAD_ARGUMENT, "the segment lacks a frame");
     return write_column(cursor->file.arena, segment->run, column, frames, count, size, values);
 }
+
+/* Have each frame with a mesh of its own described as it is decoded, which workers do ahead. */
+MR_EXPORT void mr_describe_ahead(meshreel_reader *reader);
+
+void mr_describe_ahead(meshreel_reader *reader) {
+    reader->describes_faces = true;
+}
+
+/* That description of one of the frames that a cursor has just read, or NULL. */
+MR_EXPORT const mr_faces *mr_cursor_faces(const meshreel_cursor *cursor, uint32_t place);
+
+const mr_faces *mr_cursor_faces(const meshreel_cursor *cursor, uint32_t place) {
+    return cursor->held[place]->faces;
+}

@@ -8,6 +8,7 @@
 #ifndef MR_PLAYBACK_CACHE_H
 #define MR_PLAYBACK_CACHE_H
 
+#include "edges/edges.h"
 #include "reel/contents.h"
 #include "reel/own_frame.h"
 #include "reel/run.h"
@@ -51,6 +52,7 @@ typedef struct mr_item {
         mr_decoded_segment segment;
         meshreel_frame *frames;
     };
+    mr_faces *faces; /* Of a frame that has its own mesh, if the reader `describes_faces`. */
     struct mr_item *next_in_bucket, *older, *newer;
 } mr_item;
 

@@ -53,6 +53,7 @@ struct meshreel_reader {
     mr_track_use *uses;
     uint32_t use_count, use_capacity;
     atomic_uint last_mesh_id;
+    atomic_bool describes_faces;
 
     mr_monitor monitor; /* Guards all below, and each cursor's wishes. */
     mr_contents contents;

@@ -119,7 +119,10 @@ static mr_status make_batch(meshreel_reader *reader, mr_item *item) {
     MR_TRY(mr_make_own_frame(item->arena, segment->own_frames, first, &item->need->need->mesh.mesh,
                              item->frames));
     item->frames->mesh_id = ++reader->last_mesh_id;
-    return MESHREEL_OK;
+    if (!reader->describes_faces)
+        return MESHREEL_OK;
+    MR_NEW(item->arena, item->faces, 1);
+    return mr_describe_faces(item->arena, item->frames->mesh, item->faces);
 }
 
 mr_status mr_run_step(meshreel_reader *reader, mr_item *item) {
