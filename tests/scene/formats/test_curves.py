@@ -60,3 +60,23 @@ def test_a_width_for_each_curve_renders(domain, mode):
     load(Path("in.mreel").absolute(), mode)
     left, right = np.split(coverage()[PIXELS + 5 : 3 * PIXELS - 5].mean(axis=0), 2)
     assert [left.sum() / PIXELS, right.sum() / PIXELS] == pytest.approx([0.4, 0.1], abs=0.02)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(("wrap", "ends"), [("pinned", (0, 3)), ("nonperiodic", (1, 2))])
+def test_a_b_spline_keeps_its_ends(wrap, ends, mode):
+    points = {y: [(0, y, z) for z in range(4)] for y in (1, 2)}
+    body = f"""def BasisCurves "Wire" {{
+        uniform token basis = "bspline"
+        uniform token wrap = "{wrap}"
+        int[] curveVertexCounts = [4]
+        point3f[] points.timeSamples = {points}\n}}"""
+    recordings = module("formats.files").load([usda(body, "metersPerUnit = 1")])
+    Path("in.mreel").write_bytes(changing.written(recordings, codec="lossless")[0])
+    load(Path("in.mreel").absolute(), mode)
+    (wire,) = (one for one in bpy.context.scene.objects if one.type == "CURVES")
+    nodes = module("scene.meshes.nodes").Nodes("Evaluated")
+    nodes.finish(nodes.geometry("CurveToMesh", {"Curve": nodes.source}), wire, "Evaluated")
+    instances = bpy.context.evaluated_depsgraph_get().object_instances
+    heights = [v.co.z for one in instances if one.is_instance for v in one.object.data.vertices]
+    assert (min(heights), max(heights)) == pytest.approx(ends, abs=1e-4)
