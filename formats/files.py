@@ -99,6 +99,8 @@ def save(
     omissions, holds = Omissions(), format_.holds
     changes = any(isinstance(one, ChangingRecording) for one in recordings)
     tracks = list(map(views.without_channels, recordings))
+    if Holds.SEVERAL_TRACKS not in holds:
+        tracks = _without_locators(tracks, format_, omissions)
     if Holds.INSTANCES not in holds and any(one.track.shapes for one in tracks):
         notify(f"{format_.name} gets a copy of its shape for every instance")
         tracks = merging.without_instances(tracks)
@@ -113,7 +115,10 @@ def save(
         tracks = list(map(_positions_of, tracks))
     if world_space:
         # Instances keep their matrices, since their own transforms cannot take a shear.
-        tracks = [one if one.track.shapes else views.in_world_space(one) for one in tracks]
+        tracks = [
+            one if one.track.shapes or one.track.is_locator else views.in_world_space(one)
+            for one in tracks
+        ]
 
     # What was only made frame by frame gets back its one topology.
     if not changes or Holds.CHANGING_TOPOLOGY not in holds:
@@ -128,6 +133,16 @@ def save(
     if left_out := str(omissions):
         notify(f"left out of {os.fspath(path)}: {left_out}")
     return tracks
+
+
+def _without_locators(
+    recordings: Sequence[AnyRecording], format_: Format, omissions: Omissions
+) -> list[AnyRecording]:
+    for track in (one.track for one in recordings if one.track.is_locator):
+        omissions.add("empties" if track.camera is None else "cameras", track.name)
+    if geometry := [one for one in recordings if not one.track.is_locator]:
+        return geometry
+    raise MeshReelError(f"{format_.name} holds only geometry, and here are only {omissions}")
 
 
 def _settled(

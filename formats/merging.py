@@ -26,7 +26,7 @@ def without_instances(recordings: Sequence[AnyRecording]) -> list[AnyRecording]:
     for recording in recordings:
         if recording.track.mesh.geometry == "instances":
             plain += _realized(recording, [shapes.get(name) for name in recording.track.shapes])
-        elif not recording.track.is_shape:
+        elif recording.track.is_object:
             plain.append(recording)
     return plain
 

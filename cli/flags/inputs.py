@@ -75,9 +75,12 @@ def inputs_from(args: argparse.Namespace) -> Iterator[list[AnyRecording]]:
 
 def _adjusted(recordings: list[AnyRecording], args: argparse.Namespace) -> list[AnyRecording]:
     if args.mesh:
-        if len(recordings) > 1:
+        if sum(not one.track.is_locator for one in recordings) > 1:
             raise console.UsageError("--mesh is for one track, and the input has several")
-        recordings = [files.with_mesh_from(args.mesh, recordings[0])]
+        recordings = [
+            one if one.track.is_locator else files.with_mesh_from(args.mesh, one)
+            for one in recordings
+        ]
     elif (format_ := format_of(args.input[0])) and Holds.FACES not in format_.holds:
         console.note(f"{args.input[0]} has no faces; give them with --mesh, or it stays points")
     return _without(args.drop, recordings) if args.drop else recordings

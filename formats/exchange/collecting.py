@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..._progress import Progress, shares_of
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.conventions import NORMALS
+from ...geometry.locators import locator, object_notes
 from ...geometry.mesh import GeometryType, Mesh
 from ...geometry.track import Frame, Recording, Track, check_finite
 from ...reel.recorder import Recorder
@@ -24,6 +26,8 @@ from ..reading import in_frame
 from ..shading import with_steady_shading
 from ..text import Notify, listed
 from ..views import has_transform, indices_within
+from .lenses import Lens, camera_of
+from .sample import PATH
 
 _SAME_FRAME = 1e-3  # frames; some programs keep times as float32
 
@@ -44,14 +48,19 @@ class Content:
 
 @dataclass(frozen=True, eq=False)
 class SceneObject:
-    """`matrices` is (F or 1, 4, 4), to world space with Z up, and `hidden` (F or 1,) bool."""
+    """`matrices` is (F or 1, 4, 4), to world space with Z up, and `hidden` (F or 1,) bool.
+
+    One without `content` is an empty, or with F or 1 `lenses` a camera.
+    """
 
     name: str
-    content: Content
+    content: Content | None
     matrices: Array
     hidden: Array
     notes: Mapping[str, str]
     shapes: Sequence[SceneObject] = ()  # of instances
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    lenses: Sequence[Lens] = ()
 
 
 class Timeline(NamedTuple):
@@ -105,40 +114,55 @@ def collect(
     metres_per_unit: float | None,
     source: Input,
 ) -> list[AnyRecording]:
-    """A track for each object that ever has a vertex, and for each shape. Their names differ."""
+    """A track for each object that ever has a vertex, each shape, and then each camera and empty.
+
+    Their names differ.
+    """
     shapes = dict.fromkeys(shape for one in objects for shape in one.shapes)
-    everything = [*objects, *shapes]
+    everything = sorted([*objects, *shapes], key=lambda one: one.content is None)
     names = dict(zip(everything, unique_names([one.name for one in everything]), strict=True))
-    users = {one.content: one for one in reversed(everything)}
+    users = {one.content: one for one in reversed(everything) if one.content}
     steps = shares_of(source.progress, [len(numbers) if one.is_animated else 1 for one in users])
     contents = {
         content: _recorded(content, Track(names[user], Mesh(0), fps, numbers), source, step)
         for (content, user), step in zip(users.items(), steps, strict=True)
     }
-
-    recordings, count = [], len(numbers)
     for one in everything:
-        recording = contents[one.content]
-        if not recording.vertex_counts.any():
+        if one.content and not contents[one.content].vertex_counts.any():
             source.omissions.add("objects without vertices", one.name)
-            continue
-        hidden = np.broadcast_to(one.hidden[:, None], (count, 2))
-        track = replace(
-            recording.track,
-            name=names[one],
-            matrices=np.broadcast_to(one.matrices, (count, 4, 4))
-            if has_transform(one.matrices)
-            else None,
-            hidden=hidden if hidden.any() else None,
-            metres_per_unit=metres_per_unit,
-            notes={**one.notes, **one.content.notes},
-            shapes=tuple(names[shape] for shape in one.shapes),
-            is_shape=one in shapes,
-        )
-        recordings.append(replace(recording, track=track))
-    if not recordings:
+    kept = [
+        one for one in everything if not one.content or contents[one.content].vertex_counts.any()
+    ]
+    cameras = sum(bool(one.lenses) for one in kept)
+    if not any(one.content for one in kept):
+        for one in kept:
+            source.omissions.add("cameras" if one.lenses else "empties", one.name)
         others = f"; it has only {source.omissions}" if str(source.omissions) else ""
         raise MeshReelError(f"It has no meshes, points or curves{others}")
+
+    by_path = {one.notes[PATH]: names[one] for one in reversed(kept) if PATH in one.notes}
+    recordings, count = list[AnyRecording](), len(numbers)
+    for one in kept:
+        hidden = np.broadcast_to(one.hidden[:, None], (count, 2))
+        matrices = np.broadcast_to(one.matrices, (count, 4, 4))
+        above = map(str, PurePosixPath(one.notes.get(PATH, "")).parents)
+        parent = next(filter(None, map(by_path.get, above)), None)
+        facts: dict[str, Any] = {
+            "matrices": matrices if has_transform(one.matrices) else None,
+            "hidden": hidden if hidden.any() else None,
+            "metres_per_unit": metres_per_unit,
+            "notes": {**one.notes, **object_notes(parent, one.properties)},
+        }
+        if one.content is None:
+            camera = camera_of(one.lenses, count, cameras == 1) if one.lenses else None
+            recordings.append(locator(names[one], fps, numbers, camera=camera, **facts))
+            continue
+        facts["notes"] |= one.content.notes
+        facts |= {"shapes": tuple(names[shape] for shape in one.shapes), "is_shape": one in shapes}
+        recording = contents[one.content]
+        recordings.append(
+            replace(recording, track=replace(recording.track, name=names[one], **facts))
+        )
     _note_costly_normals(recordings, source.notify)
     return recordings
 

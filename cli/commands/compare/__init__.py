@@ -118,6 +118,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _as_compared(recordings: list[AnyRecording], name: str) -> list[AnyRecording]:
     """Deforming meshes become one, so that every measure applies. All else stays as it is."""
+    recordings = [one for one in recordings if not one.track.is_locator]
     check_same_frames([one.track for one in recordings])
     are_meshes = all(
         isinstance(one, Recording) and one.track.mesh.geometry == "mesh" and not one.is_rigid

@@ -91,8 +91,6 @@ class Shape:
         self._latest: dict[object, tuple[str, Array | None]] = {}
         users = self._own.get(".userProperties")
         self._users = children_of(users) if users else {}
-        for name in self._users.keys() - {RESOLUTION, "meshtype"}:  # Blender's two
-            omissions.add("user properties", name)
 
     def sample(self, time: float) -> Sample:
         """With Z up, and faces that wind counter-clockwise."""

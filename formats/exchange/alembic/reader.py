@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -24,6 +25,8 @@ from ..frames import FrameMaker
 from ..rotations import blended
 from ..sample import ORIGIN, PATH, SHAPE, SUBDIVISION, Sample
 from .arrays import Z_UP
+from .cameras import read_lenses
+from .custom import read_properties
 from .properties import (
     HAD_ORDERS,
     LINEAR,
@@ -42,7 +45,7 @@ _GEOMETRY: dict[str, GeometryType] = {
     "Points": "points",
     "Curve": "curves",
 }
-_LEFT_OUT = {"Camera": "cameras", "Light": "lights", "NuPatch": "NURBS surfaces"}
+_LEFT_OUT = {"Light": "lights", "NuPatch": "NURBS surfaces"}
 _HIDDEN, _DEFERRED = 0, -1  # any other visibility shows an object, even under a hidden one
 _MAPPED_BYTES = 32_000_000
 
@@ -77,7 +80,7 @@ def _schema(node: Any) -> str:
 
 def _sampled(node: Any) -> Iterator[Any]:
     """The properties of one node whose samples we read."""
-    is_read = _schema(node) in (*_GEOMETRY, "Xform", "FaceSet")
+    is_read = _schema(node) in (*_GEOMETRY, "Xform", "FaceSet", "Camera")
     for name, one in children_of(node.getProperties()).items():
         if name == "visible" or (is_read and name in (".geom", ".xform", ".faceset")):
             yield from leaves_of(one) if one.isCompound() else [one]
@@ -167,25 +170,38 @@ class _Walk:
         the transform above it make one object, which has the transform's name.
         """
         children = list(node.children)
-        shapes = [child for child in children if _schema(child) in _GEOMETRY]
-        for child in children:
-            schema, own_hidden = _schema(child), self._hidden(child, hidden)
-            if schema in _GEOMETRY:
-                owner = node if _schema(node) == "Xform" else child
-                notes = {ORIGIN: "Alembic", PATH: owner.getFullName()} | (
-                    {SHAPE: child.getName()} if owner is node else {}
+        kinds = list(map(_schema, children))
+        shapes = sum(kind in _GEOMETRY for kind in kinds)
+        is_transform, world = _schema(node) == "Xform", Z_UP @ matrices @ Z_UP.T
+        is_camera = not shapes and kinds.count("Camera") == 1
+        is_left_out = kinds and all(kind in _LEFT_OUT for kind in kinds)
+        inherited = read_properties(node, self._omissions) if is_transform else {}
+        if is_transform and not (shapes or is_camera or is_left_out):
+            notes = {ORIGIN: "Alembic", PATH: node.getFullName()}
+            yield SceneObject(node.getName(), None, world, hidden, notes, properties=inherited)
+        for child, schema in zip(children, kinds, strict=True):
+            own_hidden = self._hidden(child, hidden)
+            if schema in (*_GEOMETRY, "Camera"):
+                owner = node if is_transform and (is_camera or schema in _GEOMETRY) else child
+                notes = {ORIGIN: "Alembic", PATH: owner.getFullName()}
+                notes |= {SHAPE: child.getName()} if owner is node else {}
+                properties = (inherited if owner is node else {}) | read_properties(
+                    child, self._omissions
                 )
-                name = (owner if len(shapes) == 1 else child).getName()
-                world = Z_UP @ matrices @ Z_UP.T
-                yield SceneObject(name, self._content(child), world, own_hidden, notes)
-            elif schema == "Xform" and not child.getNumChildren():
-                self._omissions.add("empty transforms", child.getName())
+                name = (owner if shapes <= 1 else child).getName()
+                made = SceneObject(name, None, world, own_hidden, notes, properties=properties)
+                if schema == "Camera":  # its own axes are Blender's already
+                    lenses = read_lenses(child, self._times, self._omissions)
+                    yield replace(made, matrices=Z_UP @ matrices, lenses=lenses)
+                else:
+                    yield replace(made, content=self._content(child))
             elif schema not in ("Xform", "FaceSet", ""):
-                owner = node if _schema(node) == "Xform" else child
+                owner = node if is_transform else child
                 self._omissions.add(_LEFT_OUT.get(schema, f"{schema} nodes"), owner.getName())
-            if child.getNumChildren():
-                own = self._matrices(child, matrices) if schema == "Xform" else matrices
-                yield from self.objects(child, own, own_hidden)
+            if schema == "Xform":
+                yield from self.objects(child, self._matrices(child, matrices), own_hidden)
+            elif child.getNumChildren():
+                yield from self.objects(child, matrices, own_hidden)
 
     def _content(self, node: Any) -> Content:
         """Instances, and copies that are alike to the bit, are read once."""

@@ -40,6 +40,11 @@ def shown(instances: Frame, instancer: Any, time: float, prototypes: Sequence[in
     )
 
 
+def content_of(part: SceneObject) -> Content:
+    assert part.content, "a prototype has no cameras or empties"
+    return part.content
+
+
 def joined(parts: Sequence[SceneObject], geometry: GeometryType) -> Content:
     """One piece, of the parts that are of this `geometry`, on the frames on which they are visible.
 
@@ -49,10 +54,10 @@ def joined(parts: Sequence[SceneObject], geometry: GeometryType) -> Content:
 
     def start_part(part: SceneObject, notes: dict[str, str]) -> _Make:
         for one in (*part.shapes, part):
-            notes |= one.content.notes
-        make = part.content.start(notes)
+            notes |= content_of(one).notes
+        make = content_of(part).start(notes)
         shapes = [
-            one.content.start(notes) if one.content.geometry == geometry else None
+            content_of(one).start(notes) if content_of(one).geometry == geometry else None
             for one in part.shapes
         ]
 
@@ -81,6 +86,6 @@ def joined(parts: Sequence[SceneObject], geometry: GeometryType) -> Content:
 
         return make
 
-    is_animated = any(one.content.is_animated for part in parts for one in (part, *part.shapes))
+    is_animated = any(content_of(one).is_animated for part in parts for one in (part, *part.shapes))
     is_animated |= any(len(one.matrices) > 1 or len(one.hidden) > 1 for one in parts)
     return Content(geometry, start, is_animated)

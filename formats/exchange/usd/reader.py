@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,12 @@ from ...text import Notify
 from ..collecting import Content, SceneObject, collect, warning_once
 from ..frames import FrameMaker
 from ..sample import INSTANCE, ORIGIN, PATH, SHAPE, TIME_CODES, UP_AXIS
+from .cameras import lens_at, lens_attributes
+from .custom import read_properties
 from .prims import Shape, notes_of
-from .prototypes import joined, shown
-from .stages import FROM_Y_UP, children_of, lineage, name_of, opened
-from .survey import Drawn, Survey, frames_of, visibilities
+from .prototypes import content_of, joined, shown
+from .stages import FROM_Y_UP, children_of, lineage, name_of, opened, path_of
+from .survey import Drawn, Survey, frames_of, is_shape_of_parent, visibilities
 
 _IDENTITY, _SHOWN = np.eye(4)[None], np.zeros(1, bool)
 
@@ -65,11 +66,11 @@ def _with_shared_motion(objects: Sequence[SceneObject]) -> list[SceneObject]:
     shapes = {
         one.content: SceneObject(f"{one.name} Shape", one.content, _IDENTITY, _SHOWN, {})
         for one in objects
-        if uses[one.content] > 1 and one.content.is_animated and not one.shapes
+        if one.content and uses[one.content] > 1 and one.content.is_animated and not one.shapes
     }
     return [
         replace(one, content=single, shapes=[shape], notes={**one.notes, INSTANCE: SHAPE})
-        if (shape := shapes.get(one.content))
+        if one.content and (shape := shapes.get(one.content))
         else one
         for one in objects
     ]
@@ -84,19 +85,35 @@ class _Objects:
         self._placed: dict[tuple[Any, Any], Array] = {}
 
     def of(self, drawn: Drawn) -> SceneObject:
-        prim, skin, key = drawn.shape.prim, drawn.skin, drawn.shape.key
-        if key not in self._contents:
-            shapes = self._shapes(drawn)
-            self._contents[key] = self._content(drawn.shape, list(shapes)), list(shapes.values())
-        content, own_shapes = self._contents[key]
+        prim, skin = drawn.prim, drawn.skin
         matrices = self._matrices(skin.prims[0] if skin and skin.has_joints else prim, drawn.top)
         if skin and skin.is_rigid:
             matrices = matrices @ np.array(list(map(skin.matrix, self._times)))
-        notes = {PATH: str(prim.GetPath())} | ({INSTANCE: ""} if prim.IsInstanceProxy() else {})
-        if _is_only_shape(prim):
-            notes |= {PATH: str(prim.GetParent().GetPath()), SHAPE: prim.GetName()}
+        is_camera = prim.IsA(UsdGeom.Camera)
+        owner = (
+            prim.GetParent() if (drawn.shape or is_camera) and is_shape_of_parent(prim) else prim
+        )
+        notes = {PATH: path_of(owner)} | ({} if owner == prim else {SHAPE: prim.GetName()})
+        properties = read_properties(owner, self._times[0], self._omissions)
+        properties |= (
+            {} if owner == prim else read_properties(prim, self._times[0], self._omissions)
+        )
         hidden = self._hidden(prim, drawn.top)
-        return SceneObject(name_of(prim), content, matrices, hidden, notes, own_shapes)
+        if drawn.shape is None:
+            varies = is_camera and any(
+                one.ValueMightBeTimeVarying() for one in lens_attributes(prim)
+            )
+            times = (self._times if varies else self._times[:1]) if is_camera else ()
+            lenses = [lens_at(prim, time) for time in times]
+            return SceneObject(
+                name_of(owner), None, matrices, hidden, notes, (), properties, lenses
+            )
+        if (key := drawn.shape.key) not in self._contents:
+            shapes = self._shapes(drawn)
+            self._contents[key] = self._content(drawn.shape, list(shapes)), list(shapes.values())
+        content, own_shapes = self._contents[key]
+        notes |= {INSTANCE: ""} if prim.IsInstanceProxy() else {}
+        return SceneObject(name_of(prim), content, matrices, hidden, notes, own_shapes, properties)
 
     def _content(self, shape: Shape, prototypes: list[int]) -> Content:
         def start(notes: dict[str, str]) -> Callable[[int], Frame]:
@@ -117,12 +134,14 @@ class _Objects:
         shapes = {}
         for place, drawn in instancer.prototypes.items():
             parts = [one for one in map(self.of, drawn) if not one.hidden.all()]
-            kinds = [one.content.geometry for part in parts for one in part.shapes or [part]]
+            kinds = [content_of(one).geometry for part in parts for one in part.shapes or [part]]
             if kinds := list(dict.fromkeys(kind for kind in kinds if kind != "instances")):
                 name = name_of(drawn[0].top)
                 if len(kinds) > 1:
                     self._omissions.add("all but one type of geometry in prototypes", name)
-                parts = [one for one in parts if one.content.geometry in (kinds[0], "instances")]
+                parts = [
+                    one for one in parts if content_of(one).geometry in (kinds[0], "instances")
+                ]
                 shapes[place] = SceneObject(name, joined(parts, kinds[0]), _IDENTITY, _SHOWN, {})
         return shapes
 
@@ -152,10 +171,3 @@ class _Objects:
         else:
             states = [[one.GetVisibilityAttr().Get(time) for one in above if one] for time in times]
         return np.array(["invisible" in own for own in states])
-
-
-def _is_only_shape(prim: Any) -> bool:
-    """As in Blender, such a prim and the transform above it make one object."""
-    if not prim.GetParent().IsA(UsdGeom.Xform) or UsdGeom.Xformable(prim).GetOrderedXformOps():
-        return False
-    return len(list(islice(children_of(prim.GetParent()), 2))) == 1

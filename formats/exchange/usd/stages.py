@@ -21,6 +21,8 @@ from ...text import Notify, as_utf8
 # As in Blender, a stage with Y up is turned as a whole, and its vertices stay as they are.
 FROM_Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 
+GENERATED = "MeshReel:generated"  # custom data of a root that stands for no object
+
 _MOST_WARNINGS = 5
 _NOT_UTF8 = re.compile("[\ud800-\udfff]")  # how Python spells such bytes in a path
 _ACTIVE = Usd.TraverseInstanceProxies(Usd.PrimIsActive)
@@ -61,6 +63,13 @@ def cause_of(error: Exception) -> str:
 
 def name_of(prim: Any) -> str:
     return prim.GetMetadata("displayName") or prim.GetName()
+
+
+def path_of(prim: Any) -> str:
+    """Without the root that MeshReel adds, as it will again if it must."""
+    top, *_ = prim.GetPath().GetPrefixes()
+    is_added = top != prim.GetPath() and prim.GetPrimAtPath(top).GetCustomDataByKey(GENERATED)
+    return str(prim.GetPath()).removeprefix(str(top) if is_added else "")
 
 
 def shared_path(prim: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,34 @@ from ...._errors import MeshReelError
 from ...._limits import MAX_FRAMES, within_limit
 from ...protocol import Input, Omissions
 from ..collecting import Timeline, timeline
+from .cameras import lens_attributes
 from .materials import Materials
 from .prims import Shape, geometry_of, times_of
 from .skinning import Skin, Skins
-from .stages import children_of, lineage, name_of
+from .stages import GENERATED, children_of, lineage, name_of
 
 _NO_PURPOSE = UsdGeom.Imageable.PurposeInfo()
+_BLENDERS_DATA_NAME = "userProperties:blender:data_name"
 
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """A prim with geometry. In an instancer's prototype, nothing above its `top` places it."""
+    """A prim with geometry, or without a `shape` a camera or an empty.
 
-    shape: Shape
-    skin: Skin | None
+    In an instancer's prototype, nothing above its `top` places it.
+    """
+
+    prim: Any
+    shape: Shape | None = None
+    skin: Skin | None = None
     top: Any = None
     prototypes: dict[int, list[Drawn]] = field(default_factory=dict)  # by their places
 
     def attributes(self) -> Iterator[Any]:
         """Those that can change it, but for its prototypes'."""
-        yield from self.shape.attributes()
-        placing = [*lineage(self.shape.prim, self.top)]
+        yield from self.shape.attributes() if self.shape else ()
+        yield from lens_attributes(self.prim) if self.prim.IsA(UsdGeom.Camera) else ()
+        placing = [*lineage(self.prim, self.top)]
         if self.skin:
             yield from self.skin.attributes()
             placing += lineage(self.skin.prims[0], self.top)
@@ -63,8 +71,12 @@ class Survey:
         elif geometry:
             skin = self._skins.of(prim)
             shape = Shape(prim, self.materials, skin, self._omissions)
-            yield Drawn(shape, skin, top, self._prototypes(prim) if geometry == "instances" else {})
-        elif what := _left_out(prim, children):
+            yield Drawn(
+                prim, shape, skin, top, self._prototypes(prim) if geometry == "instances" else {}
+            )
+        elif top is None and (prim.IsA(UsdGeom.Camera) or _is_empty(prim, children)):
+            yield Drawn(prim)
+        elif what := _left_out(prim):
             self._omissions.add(what, name_of(prim))
         for child in children if geometry != "instances" else ():
             yield from self.drawn(child, top, purpose)
@@ -78,17 +90,39 @@ class Survey:
         return found
 
 
-def _left_out(prim: Any, children: Sequence[Any]) -> str | None:
+def is_shape_of_parent(prim: Any) -> bool:
+    """Whether geometry or a camera makes one object with the transform above it, as in Blender.
+
+    That may have other children only if the names show that the two belong together.
+    """
+    parent = prim.GetParent()
+    if not parent.IsA(UsdGeom.Xform) or UsdGeom.Xformable(prim).GetOrderedXformOps():
+        return False
+    is_named = parent.GetName() == prim.GetName() or prim.HasAttribute(_BLENDERS_DATA_NAME)
+    return is_named or len(list(islice(children_of(parent), 2))) == 1
+
+
+def _is_empty(prim: Any, children: Sequence[Any]) -> bool:
+    """Whether a transform is an object of its own, and not part of one or an exporter's root."""
+    is_moved_rig = prim.IsA(UsdSkel.Root) and UsdGeom.Xformable(prim).GetOrderedXformOps()
+    if not (prim.IsA(UsdGeom.Xform) or is_moved_rig):
+        return False
+    if any(map(prim.GetCustomDataByKey, (GENERATED, "Blender:generated"))):
+        return False
+    shapes = (one for one in children if geometry_of(one) or one.IsA(UsdGeom.Camera))
+    is_left_out = len(children) == 1 and children[0].HasAPI(UsdLux.LightAPI)
+    return not (is_left_out or any(map(is_shape_of_parent, shapes)))
+
+
+def _left_out(prim: Any) -> str | None:
     """What kind of thing a prim without geometry is, if it would be missed."""
     if prim.IsA(UsdGeom.Camera):
-        return "cameras"
+        return "cameras in prototypes"
     if prim.HasAPI(UsdLux.LightAPI):
         return "lights"
     if prim.IsA(UsdSkel.Skeleton):
         return "skeletons, whose motion is in the meshes"
-    if prim.IsA(UsdGeom.Gprim):
-        return f"{prim.GetTypeName()} prims"
-    return "empty transforms" if prim.IsA(UsdGeom.Xform) and not children else None
+    return f"{prim.GetTypeName()} prims" if prim.IsA(UsdGeom.Gprim) else None
 
 
 def frames_of(
@@ -103,7 +137,7 @@ def frames_of(
     while pending:
         one = pending.pop()
         pending += [part for parts in one.prototypes.values() for part in parts]
-        is_animated |= one.shape.drifts
+        is_animated |= bool(one.shape and one.shape.drifts)
         attributes |= {attribute.GetPath(): attribute for attribute in one.attributes()}
     lone = set[tuple[float, ...]]()
     for attribute in attributes.values():

@@ -14,23 +14,27 @@ from ...._progress import shares_of
 from ...._version import VERSION
 from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording
+from ....geometry.locators import properties_of
 from ....geometry.mesh import Look
 from ....geometry.track import Track
 from ...protocol import Destination
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
+from ..lenses import lenses_of
 from ..libraries import atomic_path, check_room
 from ..sample import INSTANCE, PATH, SHAPE, TIME_CODES, UP_AXIS
 from ..sampling import Sampler
+from .cameras import lens_values
+from .custom import write_properties
 from .layer import Layer
 from .shapes import ShapeWriter, new_attribute, new_prim, valid_name
-from .stages import FROM_Y_UP, cause_of
+from .stages import FROM_Y_UP, GENERATED, cause_of
 
 _ROOT, _LOOKS, _PROTOTYPES = "root", "Looks", "Prototypes"
 
 
 def write_stage(destination: Destination, recordings: Sequence[AnyRecording]) -> None:
-    recordings = [in_terms_of("USD", one) for one in recordings]
+    recordings = in_terms_of("USD", recordings)
     with atomic_path(destination.path) as path:
         try:
             _Writer(path, destination, recordings).write()
@@ -54,15 +58,21 @@ class _Writer:
         self._materials: dict[str, Any] = {}
         first = self._tracks[0]
         self._codes_per_second = float(first.fps) * _positive(first.notes.get(TIME_CODES, "1"))
+        self._unit = first.metres_per_unit or 1.0
         # Packages are made for augmented reality, where Y is up.
         self._is_y_up = first.notes.get(UP_AXIS) == "Y" or path.suffix.lower() == ".usdz"
 
     def write(self) -> None:
-        tree, first, sdf = tree_of(self._recordings), self._tracks[0], self._layer.sdf
+        tree, first, sdf = (
+            tree_of(self._recordings, self._omissions),
+            self._tracks[0],
+            self._layer.sdf,
+        )
         # A stage is referenced through one prim, which must hold all objects and their materials.
         root, *others = tree.children.values()
         has_materials = any(name for one in self._tracks for name in one.mesh.materials)
-        if others or (root.track and (has_materials or PATH not in root.track.notes)):
+        is_bare = root.track and PATH not in root.track.notes
+        if is_new := bool(others or is_bare or (has_materials and not root.is_empty)):
             root = Node(_ROOT, children=tree.children)
         name = valid_name(root.name)
         times = [self._times(track) for track in self._tracks]
@@ -73,12 +83,15 @@ class _Writer:
         sdf.framesPerSecond, sdf.timeCodesPerSecond = float(first.fps), self._codes_per_second
         sdf.defaultPrim, sdf.documentation = name, f"MeshReel {VERSION}"
         sdf.pseudoRoot.SetInfo("upAxis", "Y" if self._is_y_up else "Z")
-        sdf.pseudoRoot.SetInfo("metersPerUnit", first.metres_per_unit or 1.0)
+        sdf.pseudoRoot.SetInfo("metersPerUnit", self._unit)
 
         siblings = [own for own, _ in root.named_children(valid_name)]
         looks = Sdf.Path(f"/{name}").AppendChild(_unused(_LOOKS, siblings))
         self._materials = _places_of_materials(self._tracks, looks)
         self._write_node(sdf.pseudoRoot, name, root, FROM_Y_UP.T if self._is_y_up else np.eye(4))
+        if is_new:
+            group, key = GENERATED.split(":")
+            sdf.GetPrimAtPath(f"/{name}").customData = {group: {key: True}}
         if self._materials:
             self._write_materials(new_prim(sdf.GetPrimAtPath(f"/{name}"), looks.name, "Scope"))
         del sdf
@@ -93,7 +106,10 @@ class _Writer:
             self._write_matrices(prim, turn @ node.local_matrices(), self._times(track))
             turn = np.eye(4)
             is_hidden = hidden_in_renders(track) is not None
-            if INSTANCE in track.notes and len(node.recordings) == 1 and not node.children:
+            write_properties(prim, properties_of(track.notes))
+            if node.is_empty:
+                self._write_hidden(prim, node.hidden_as_group(self._omissions), track)
+            elif INSTANCE in track.notes and len(node.recordings) == 1 and not node.children:
                 prim.instanceable = True
                 prim.referenceList.Prepend(
                     Sdf.Reference(primPath=self._prototype(node.recordings[0]))
@@ -152,16 +168,25 @@ class _Writer:
     def _write_shared(self, prim: Any, recording: AnyRecording) -> None:
         """A shape that was written before is only referred to."""
         track, key = recording.track, shared_key(recording)
-        if key in self._written and not track.shapes:
-            prim.typeName = self._layer.sdf.GetPrimAtPath(self._written[key]).typeName
+        if key in self._written and not (track.shapes or track.is_locator):
+            first = self._layer.sdf.GetPrimAtPath(self._written[key])
+            prim.typeName = first.typeName
+            if first.HasInfo("displayName") and not prim.HasInfo("displayName"):
+                prim.SetInfo("displayName", prim.name)  # or it would take the other's
             prim.referenceList.Prepend(Sdf.Reference(primPath=self._written[key]))
             return
         self._write_shape(prim, recording, self._materials)
-        if not any(track.mesh.materials):  # a reference cannot bind beyond its prim
+        if not (track.is_locator or any(track.mesh.materials)):  # it could not bind beyond its prim
             self._written[key] = prim.path
 
     def _write_shape(self, prim: Any, recording: AnyRecording, materials: dict[str, Any]) -> None:
-        track, sampler = recording.track, Sampler(recording, self._omissions)
+        if (track := recording.track).camera is not None:
+            prim.typeName = "Camera"
+            for name, kind, values in lens_values(lenses_of(track.camera), self._unit):
+                own = values if any(one != values[0] for one in values) else values[:1]
+                self._write_scalars(new_attribute(prim, name, kind), own, self._times(track))
+            return
+        sampler = Sampler(recording, self._omissions)
         ShapeWriter(self._layer, prim, sampler, materials, self._times(track)).write(
             next(self._steps)
         )
@@ -187,7 +212,10 @@ class _Writer:
         new_attribute(prim, "xformOpOrder", "token[]", ["xformOp:transform"], uniform=True)
 
     def _write_visibility(self, prim: Any, track: Track) -> None:
-        if (hidden := hidden_in_renders(track)) is not None:
+        self._write_hidden(prim, hidden_in_renders(track), track)
+
+    def _write_hidden(self, prim: Any, hidden: Array | None, track: Track) -> None:
+        if hidden is not None:
             changes = np.flatnonzero(np.diff(hidden, prepend=~hidden[:1]))
             states = ["invisible" if is_hidden else "inherited" for is_hidden in hidden[changes]]
             attribute = new_attribute(prim, "visibility", "token")

@@ -54,7 +54,7 @@ def instancer(prototypes, more=""):
     ids=["spline", "camera", "light", "prototype", "offset"],
 )
 def test_a_stage_without_a_range_lasts_as_long_as_anything_moves_an_object(body):
-    moving = [one for one in load([usda(body)]) if one.track.mesh.geometry == "mesh"][-1]
+    (moving,) = (one for one in load([usda(body)]) if one.track.mesh.geometry == "mesh")
     assert moving.track.frame_numbers.tolist() == [1, 2, 3, 4, 5]
     assert [world(moving, index)[0, 0] for index in range(5)] == [0, 1, 2, 3, 4]
 
@@ -108,7 +108,7 @@ def test_an_alembic_transform_turns_evenly_between_its_samples():
 def test_geometry_for_renders_is_kept_under_a_proxy():
     own = f'def Mesh "fine" {{\nuniform token purpose = "render"\n{STILL}}}'
     body = f'def Xform "a" {{\nuniform token purpose = "proxy"\n{MESH}{own}\n}}'
-    assert list(tracks_of(usda(body))) == ["fine"]
+    assert list(tracks_of(usda(body))) == ["fine", "a"]
 
 
 @pytest.mark.parametrize(("scope", "count"), [("faceVarying", 3), ("vertex", 3), ("uniform", 1)])
@@ -203,7 +203,7 @@ def test_indices_that_change_above_a_mesh_animate_it():
     body = f"""def Xform "a" {{
         float[] primvars:pair = [1, 2, 3, 4] (elementSize = 2)
         int[] primvars:pair:indices.timeSamples = {{1: [0], 2: [1]}}\n{MESH}}}"""
-    (mesh,) = load([usda(body)])
+    mesh = tracks_of(usda(body))["m"]
     assert [values(mesh, "pair", index)[0].tolist() for index in range(2)] == [[1, 2], [3, 4]]
 
 

@@ -33,8 +33,7 @@ def test_a_maya_file_keeps_its_timing_its_look_and_its_instances(monkeypatch):
     monkeypatch.setattr("meshreel.formats.exchange.alembic.reader._MAPPED_BYTES", 1000)
     notes = []
     tracks = tracks_of(studio_files.maya_alembic(), notify=notes.append)
-    assert list(tracks) == ["set:roof", "awning", "copy"]
-    assert notes[-1] == "left out of maya.abc: cameras ('shotCam')"
+    assert list(tracks) == ["set:roof", "awning", "copy", "set:village", "shotCam"]
     assert "--drop normals" in notes[0]
     house, awning = tracks["set:roof"], tracks["awning"]
     assert (house.track.fps, house.track.frame_numbers[0]) == (25, 1001)
@@ -132,7 +131,7 @@ def test_a_child_stays_in_place_even_under_a_parent_of_no_size(suffix):
     tracks = through(suffix, *pieces)
     for piece in pieces:
         assert np.allclose(world(tracks[piece.track.name], 5), world(piece, 5), atol=1e-9)
-    assert tracks["Mast"].track.notes["path"].endswith("/Ship/Hull/Mast")
+    assert tracks["Mast"].track.notes["path"] == "/Ship/Hull/Mast"
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

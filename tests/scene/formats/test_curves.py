@@ -8,7 +8,7 @@ import changing
 import numpy as np
 import pytest
 from scene_files import usda
-from stage import MODES, load, module
+from stage import MODES, Nodes, load, module
 
 pytest.importorskip("pxr")
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -34,12 +34,12 @@ def coverage():
 
 def hair():
     points = [(x, 0, z) for x in (0, 2) for z in (0, 1, 2)]
-    (recording,) = module("formats.files").load([usda(f"""def BasisCurves "Hair" {{
+    body = f"""def BasisCurves "Hair" {{
         uniform token type = "linear"
         int[] curveVertexCounts = [3, 3]
         point3f[] points.timeSamples = {{1: {points}, 2: {[(x, 1, z) for x, _, z in points]}}}
-        float[] widths = [0.4, 0.1] (interpolation = "uniform")\n}}""", "metersPerUnit = 1")])  # fmt: skip
-    return recording
+        float[] widths = [0.4, 0.1] (interpolation = "uniform")\n}}"""
+    return module("formats.files").load([usda(body, "metersPerUnit = 1")])[0]
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -75,8 +75,8 @@ def test_a_b_spline_keeps_its_ends(wrap, ends, mode):
     Path("in.mreel").write_bytes(changing.written(recordings, codec="lossless")[0])
     load(Path("in.mreel").absolute(), mode)
     (wire,) = (one for one in bpy.context.scene.objects if one.type == "CURVES")
-    nodes = module("scene.meshes.nodes").Nodes("Evaluated")
-    nodes.finish(nodes.geometry("CurveToMesh", {"Curve": nodes.source}), wire, "Evaluated")
+    graph = Nodes(wire)
+    graph.output(graph.add("GeometryNodeCurveToMesh", {"Curve": graph.geometry}).outputs[0])
     instances = bpy.context.evaluated_depsgraph_get().object_instances
     heights = [v.co.z for one in instances if one.is_instance for v in one.object.data.vertices]
     assert (min(heights), max(heights)) == pytest.approx(ends, abs=1e-4)

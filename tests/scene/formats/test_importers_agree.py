@@ -11,7 +11,7 @@ import pytest
 import scenes
 import studio_files
 from command import succeeds
-from stage import module
+from stage import animate, module
 
 from meshreel.geometry.changing_animation import changing_recording_of
 
@@ -187,3 +187,42 @@ def test_the_command_in_blender_uses_blenders_own_alembic(monkeypatch):
     assert main(["decode", "in.mreel", "copy.abc"]) == 0
     found = meshes(judge.imported(Path("copy.abc").absolute(), frames, fps))
     judge.assert_alike(expected, found, only=["positions", "corners", "normals"])
+
+
+def cameras(frame):
+    """The corners of each camera's picture, in the world at a distance of one, and its parent."""
+    scene = bpy.context.scene
+    scene.frame_set(frame)
+    seen = {}
+    for obj in (one for one in scene.objects if one.type == "CAMERA"):
+        own = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+        corners = [own.matrix_world @ (one / -one.z) for one in own.data.view_frame(scene=scene)]
+        seen[obj.name] = np.array(corners), obj.parent.name
+    return seen
+
+
+@pytest.mark.parametrize("source", [".abc", ".usdc"])
+def test_blender_sees_the_same_through_a_camera_that_went_in_and_out(source):
+    scene, path = bpy.context.scene, str(Path(f"shot{source}").absolute())
+    scene.frame_end = 3
+    bpy.ops.object.empty_add(location=(1, 2, 3), rotation=(0.1, 0.2, 0.3))
+    rig = bpy.context.object
+    bpy.ops.object.camera_add(location=(0, -5, 1), rotation=(1.4, 0, 0.2))
+    camera = bpy.context.object
+    camera.parent, camera.data.shift_x, camera.data.shift_y, rig["take"] = rig, 0.1, -0.2, 3
+    bpy.ops.mesh.primitive_cube_add()
+    animate(camera.data, "lens", {1: 30, 3: 60})
+    animate(rig, "location", {1: (0, 0, 0), 3: (1, 2, 3)})
+    # Blender's Alembic importer reads only the first lens.
+    frames = {".abc": 1, ".usdc": 3}
+    expected = {suffix: cameras(frame)["Camera"] for suffix, frame in frames.items()}
+    if source == ".abc":
+        bpy.ops.wm.alembic_export(filepath=path, as_background_job=False)
+    else:
+        bpy.ops.wm.usd_export(filepath=path, export_animation=True)
+    for suffix, (corners, parent) in expected.items():
+        judge.import_file(converted(path, f"copy{suffix}"))
+        ((found, own_parent),) = cameras(frames[suffix]).values()
+        assert own_parent == parent
+        np.testing.assert_allclose(found, corners, atol=1e-4)
+    assert bpy.data.objects[parent]["take"] == 3
