@@ -22,7 +22,6 @@ else:  # run as a script, before anything is installed
 
 _FOLDERS = ("core", "tests/core")
 _DEFINES = ["-DMESHREEL_SHARED", "-DMESHREEL_BINDING", '-DMESHREEL_SOURCE_DIGEST=""']
-_NEEDS_ZSTD = ROOT / "core" / "example"  # clang-tidy would need zstd's header there.
 
 
 def _tidy(source: Path) -> bool:
@@ -58,7 +57,7 @@ def main() -> None:
     )
     mode = ["-i"] if args.fix else ["--dry-run", "--Werror"]
     formatted = subprocess.call([_program("clang-format"), *mode, *map(str, files)]) == 0
-    sources = [path for path in files if path.suffix == ".c" and path.parent != _NEEDS_ZSTD]
+    sources = [path for path in files if path.suffix == ".c"]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         results = list(pool.map(_tidy, sources))
     sys.exit(0 if formatted and all(results) else 1)

@@ -4,20 +4,8 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <zstd.h>
 
 #include "meshreel.h"
-
-static int decompress(void *user, const void *frame, size_t frame_size, void *out, size_t size) {
-    (void)user;
-    return ZSTD_decompress(out, size, frame, frame_size) != size;
-}
-
-static meshreel_status read_file(void *file, uint64_t offset, void *out, size_t size) {
-    if (fseek(file, (long)offset, SEEK_SET) != 0 || fread(out, 1, size, file) != size)
-        return MESHREEL_HOST_FAILED;
-    return MESHREEL_OK;
-}
 
 static void print_frame(const meshreel_track *track, uint32_t index, const meshreel_frame *frame,
                         unsigned long first_vertex) {
@@ -60,21 +48,16 @@ static meshreel_status print_tracks(meshreel_reader *reader, uint32_t index) {
 
 int main(int count, char **arguments) {
     if (count != 3) {
-        fputs("Usage: frame_to_obj FILE.mreel FRAME_INDEX\n", stderr);
+        (void)fputs("Usage: frame_to_obj FILE.mreel FRAME_INDEX\n", stderr);
         return 2;
     }
-    FILE *file = fopen(arguments[1], "rb");
-    if (!file || fseek(file, 0, SEEK_END) != 0) {
-        perror(arguments[1]);
-        return 1;
-    }
-    meshreel_host host = {.decompress = decompress, .threads = 4, .memory_limit = 2000000000};
-    meshreel_source source = {.user = file, .read = read_file, .size = (uint64_t)ftell(file)};
-    meshreel_reader *reader = meshreel_create(&host, &source);
+    meshreel_settings settings = {.size = sizeof settings,
+                                  .host = {.threads = 4, .memory_limit = 2000000000},
+                                  .path = arguments[1]};
+    meshreel_reader *reader = meshreel_create_with(&settings);
     meshreel_status status = print_tracks(reader, (uint32_t)strtoul(arguments[2], NULL, 10));
     if (status != MESHREEL_OK)
-        fprintf(stderr, "Cannot read %s: %s\n", arguments[1], meshreel_message(reader));
+        (void)fprintf(stderr, "Cannot read %s: %s\n", arguments[1], meshreel_message(reader));
     meshreel_destroy(reader);
-    fclose(file);
     return status != MESHREEL_OK;
 }

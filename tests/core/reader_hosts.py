@@ -101,14 +101,25 @@ def _dump_program():
     return build_core.build(program, sources, compiler, ["-O1"], link_flags)
 
 
-@cache
-def fuzz_program():
+def _sanitized(name, sources, sanitizers, flags):
     """None without a system compiler that has the sanitizers, which Zig's has not."""
     compiler, probe = shutil.which("cc"), b"int main(void) { return 0; }"
-    command = [compiler, *_SANITIZERS, "-xc", "-", "-o", os.devnull]
+    command = [compiler, *sanitizers, "-xc", "-", "-o", os.devnull]
     if os.name == "nt" or not compiler or subprocess.run(command, input=probe).returncode:
         return None
-    sources = [*build_core.sources(), *sorted(set(HOST.glob("*.c")) - {HOST / "dump.c"})]
-    flags = [*_SANITIZERS, "-O1", "-g1", "-fsanitize-coverage=trace-pc"]
-    program = build_core.BUILD / "sanitized" / "fuzz"
-    return build_core.build(program, sources, [compiler], flags, [*_SANITIZERS, "-pthread"])
+    unused = {"encoder", "famc", "layers"}
+    core = [path for path in build_core.sources() if path.parent.name not in unused]
+    program = build_core.BUILD / "sanitized" / name
+    flags, link_flags = [*sanitizers, "-g1", *flags], [*sanitizers, "-pthread"]
+    return build_core.build(program, [*core, *sources], [compiler], flags, link_flags)
+
+
+@cache
+def fuzz_program():
+    sources = sorted(set(HOST.glob("*.c")) - {HOST / "dump.c", HOST / "cursors.c"})
+    return _sanitized("fuzz", sources, _SANITIZERS, ["-O1", "-fsanitize-coverage=trace-pc"])
+
+
+@cache
+def cursors_program():
+    return _sanitized("cursors", [HOST / "cursors.c"], ["-fsanitize=thread"], ["-O0"])

@@ -46,3 +46,11 @@ def test_any_allocation_may_fail_and_the_call_then_works_when_it_is_repeated(tmp
     counts = fuzz("starve", *bundles(names, tmp_path)).split()[::2]
     assert len(counts) == len(names)
     assert min(map(int, counts)) > 20
+
+
+def test_no_changed_zstd_frame_makes_the_decoder_leave_its_buffers(tmp_path):
+    names = ["adaptive-dressed_fast-v1", "every type", "painted densely"]
+    changes = 300 * int(os.environ.get("MESHREEL_SEARCH", 1))
+    counts = fuzz("tables", str(changes), *bundles(names, tmp_path)).split()[::2]
+    assert len(counts) == len(names)
+    assert min(map(int, counts)) > 0

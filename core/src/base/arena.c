@@ -36,7 +36,7 @@ struct mr_arena {
     mr_arena *next;
     mr_arena **link; /* The pointer that points here, or NULL in a root. */
     void *start;     /* What the host's allocator returned. */
-    size_t bytes;
+    size_t bytes;    /* Only a root has 0. */
 };
 
 typedef struct root {
@@ -170,7 +170,7 @@ void mr_arena_free(mr_arena *arena) {
         return;
     shared *common = arena->scope->shared;
     meshreel_host host = common->host;
-    if (!arena->link) {
+    if (!arena->bytes) {
         free_tree(&host, arena); /* A root holds `common` itself. */
         return;
     }

@@ -247,11 +247,13 @@ mr_status mr_zstd_unpack(mr_arena *arena, mr_bytes frame, uint8_t *out, size_t s
     state->has_tables = false;
     state->huffman.longest = 0;
 
+    const uint8_t *header = frame.data;
     bool is_sound = read_header(&frame, size);
+    size_t checksum_size = is_sound && header[4] & 4 ? 4 : 0;
     for (uint64_t head = 0; is_sound && !(head & 1);)
         is_sound = take_number(&frame, 3, &head) &&
                    unpack_block(state, &frame, head >> 1 & 3, (size_t)head >> 3);
-    is_sound = is_sound && state->at == state->end;
+    is_sound = is_sound && state->at == state->end && frame.size >= checksum_size;
     mr_release(state);
     MR_REQUIRE(arena, is_sound, "a table does not unpack");
     return MESHREEL_OK;

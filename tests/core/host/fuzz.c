@@ -3,7 +3,8 @@
  *
  *     fuzz run SEED BUDGET FINDING BUNDLE...        so many inputs, or as "60s" CPU seconds
  *     fuzz replay CONDITIONS BUNDLE
- *     fuzz starve BUNDLE...                         fail each allocation in turn */
+ *     fuzz starve BUNDLE...                         fail each allocation in turn
+ *     fuzz tables COUNT BUNDLE...                   unpack so many changes of each zstd frame */
 
 #include <signal.h>
 #include <stdatomic.h>
@@ -14,6 +15,7 @@
 
 #include "base/crc.h"
 #include "forge.h"
+#include "zstd/zstd.h"
 
 enum { MAP_SIZE = 1 << 18, MOST_SEEDS = 2000, MOST_INPUTS = 20000, MOST_FRAMES = 4 };
 enum { MEMORY_LIMIT = 32 << 20, LONGEST_SECONDS = 600 };
@@ -113,6 +115,7 @@ static void take_in(void *user, const char *name, const void *data, size_t size)
 static meshreel_status try_file(visit *plan, uint32_t threads, uint32_t vector_bits) {
     meshreel_host host = {&tried,       decompress, allocate,   release,
                           MEMORY_LIMIT, threads,    vector_bits};
+    host.decompress = plan->uses_cursor ? NULL : decompress;
     plan->file = tried.file;
     plan->most_frames = MOST_FRAMES;
     plan->emit = take_in;
@@ -135,6 +138,9 @@ static meshreel_status try_under_conditions(void) {
                   .options = below(&random, 16) ? 0 : MESHREEL_POSITIONS_ONLY,
                   .retries = true};
     failing_allocation = below(&random, 8) ? 0 : (long)below(&random, 600);
+    /* A cursor does not scan, and a list of missing ranges needs memory too. */
+    plan.uses_cursor = below(&random, 4) == 0 && plan.delivery != IN_ORDER &&
+                       (plan.delivery == AT_ONCE || !failing_allocation);
     uint32_t threads = below(&random, 32) ? 1 : 3;
     return try_file(&plan, threads, vector_bits[below(&random, 4)]);
 }
@@ -151,6 +157,28 @@ static void starve(void) {
     }
     failing_allocation = 0;
     printf("%ld allocations\n", count);
+}
+
+/* Each frame and its output lie in allocations of just their size, for the address sanitizer. */
+static void change_tables(const bundle *seed, uint64_t count) {
+    mr_arena *arena = mr_arena_new(&(meshreel_host){0});
+    uint64_t random = 1, unpacked = 0;
+    for (uint64_t turn = 0; turn < count * seed->table_count; turn++) {
+        bytes frame = seed->frames[turn / count], table = seed->tables[turn / count];
+        size_t size = below(&random, 8) ? frame.size : 1 + below(&random, frame.size);
+        uint8_t *changed = malloc(size), *out = malloc(table.size);
+        CHECK(changed && out);
+        memcpy(changed, frame.data, size);
+        for (uint64_t changes = below(&random, 4); changes; changes--) {
+            size_t at = below(&random, below(&random, 2) && size > 64 ? 64 : size);
+            changed[at] ^= (uint8_t)(below(&random, 2) ? 1U << below(&random, 8) : random >> 40);
+        }
+        unpacked += mr_zstd_unpack(arena, (mr_bytes){changed, size}, out, table.size) == MESHREEL_OK;
+        free(changed);
+        free(out);
+    }
+    mr_arena_free(arena);
+    printf("%llu unpacked\n", (unsigned long long)unpacked);
 }
 
 /* Now and then the checksums and the index are damaged too. Such a file is not forged further. */
@@ -237,6 +265,11 @@ int main(int count, char **arguments) {
         for (int i = 2; i < count; i++) {
             tried = seeds[i] = load_bundle(arguments[i]);
             starve();
+        }
+    } else if (strcmp(arguments[1], "tables") == 0) {
+        for (int i = 3; i < count; i++) {
+            seeds[i] = load_bundle(arguments[i]);
+            change_tables(&seeds[i], strtoull(arguments[2], NULL, 10));
         }
     } else if (strcmp(arguments[1], "replay") == 0) {
         CHECK(count == 4);

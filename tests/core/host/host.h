@@ -49,6 +49,7 @@ typedef struct visit {
     uint32_t options;     /* For `meshreel_read_frame`. */
     uint32_t most_frames; /* Of each track, or 0 for all. */
     bool retries;         /* Whether a call that ran out of memory is made once more. */
+    bool uses_cursor;     /* Whether frames come in pairs, from slices, and are read ahead. */
     bool only_reads;      /* Whether to leave out `play_track`. */
     /* Receives all that the reader returns, piece by piece. */
     void (*emit)(void *user, const char *name, const void *data, size_t size);

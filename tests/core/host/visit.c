@@ -6,6 +6,7 @@
 typedef struct visitor {
     visit *plan;
     meshreel_reader *reader;
+    meshreel_cursor *cursor; /* While it is the one that reads. */
     uint8_t *arrived; /* A flag for each byte of the file. */
     uint32_t waits;
     uint64_t fetched;
@@ -30,7 +31,7 @@ static meshreel_status read_bytes(void *user, uint64_t offset, void *out, size_t
 static void fetch_missing(visitor *state) {
     uint32_t count;
     uint64_t before = state->fetched, size = state->plan->file.size;
-    const meshreel_range *ranges = meshreel_missing(state->reader, &count);
+    const meshreel_range *ranges = state->cursor ? meshreel_cursor_missing(state->cursor, &count) : meshreel_missing(state->reader, &count);
     for (uint32_t i = 0; i < count; i++) {
         uint64_t start = ranges[i].offset, end = start + ranges[i].size;
         if (state->plan->delivery == IN_ORDER) {
@@ -57,7 +58,7 @@ static bool try_again(visitor *state, meshreel_status status) {
     bool again = status == MESHREEL_OUT_OF_MEMORY && state->plan->retries && !state->has_retried;
     state->has_retried |= again;
     if (status != MESHREEL_OK && !again) {
-        const char *message = meshreel_message(state->reader);
+        const char *message = state->cursor ? meshreel_cursor_message(state->cursor) : meshreel_message(state->reader);
         CHECK(message[0]);
         state->failure = state->failure ? state->failure : status;
         state->plan->emit(state->plan->user, "message", message, strlen(message));
@@ -180,15 +181,32 @@ static uint32_t frame_in_turn(uint32_t turn, uint32_t turns, uint32_t frames) {
     return turn < (turns + 1) / 2 ? turn : frames - 1 - (turn - (turns + 1) / 2);
 }
 
+static meshreel_status read_frame(visitor *state, uint32_t track, uint32_t index, uint32_t frames,
+                                  const meshreel_frame **frame) {
+    const uint32_t indices[] = {(index + 1) % frames, index};
+    const meshreel_frame *pair[2] = {0};
+    if (!state->cursor)
+        return meshreel_read_frame(state->reader, track, index, state->plan->options, frame);
+    if (meshreel_cursor_read(state->cursor, indices, 2, 0, pair) == MESHREEL_BUSY)
+        for (uint32_t slice = 0; slice < 3 * (index % 4); slice++)
+            (void)meshreel_work(state->reader, 0);
+    meshreel_status status = meshreel_cursor_read(state->cursor, indices, 2, MESHREEL_FOREVER, pair);
+    *frame = pair[1];
+    return status;
+}
+
 static void visit_frames(visitor *state, uint32_t track, uint32_t frames) {
     const meshreel_frame *frame;
     uint32_t most = state->plan->most_frames, turns = most && most < frames ? most : frames;
     CHECK(meshreel_read_frame(state->reader, track, frames, 0, &frame) == MESHREEL_BAD_ARGUMENT);
+    if (state->plan->uses_cursor)
+        state->cursor = meshreel_cursor_create(state->reader, track, state->plan->options);
+    meshreel_cursor_follow(state->cursor, 1, true);
     for (uint32_t turn = 0; turn < turns; turn++) {
         uint32_t index = frame_in_turn(turn, turns, frames);
         meshreel_status status;
         do
-            status = meshreel_read_frame(state->reader, track, index, state->plan->options, &frame);
+            status = read_frame(state, track, index, frames, &frame);
         while (try_again(state, status));
         if (status != MESHREEL_OK)
             continue;
@@ -200,6 +218,8 @@ static void visit_frames(visitor *state, uint32_t track, uint32_t frames) {
                        (unsigned)index);
         emit_frame(state, frame);
     }
+    meshreel_cursor_destroy(state->cursor);
+    state->cursor = NULL;
 }
 
 static void visit_track(visitor *state, uint32_t number) {
@@ -239,9 +259,11 @@ meshreel_status visit_file(const meshreel_host *host, visit *plan) {
     memset(state.arrived, plan->delivery == AT_ONCE, plan->file.size);
     meshreel_source source = {&state, read_bytes,
                               plan->delivery == IN_ORDER ? MESHREEL_UNKNOWN_SIZE : plan->file.size};
-    state.reader = meshreel_create(host, &source);
+    meshreel_settings settings = {sizeof settings, *host, .source = source,
+                                  .cache_limit = plan->uses_cursor ? 100000 : 0};
+    state.reader = meshreel_create_with(&settings);
     if (!state.reader && try_again(&state, MESHREEL_OUT_OF_MEMORY))
-        state.reader = meshreel_create(host, &source);
+        state.reader = meshreel_create_with(&settings);
     visit_tracks(&state);
     meshreel_destroy(state.reader);
     free(state.arrived);
