@@ -106,25 +106,13 @@ class OpenBlock:
         self.read(np.arange(len(positions)), positions)
         return positions
 
-    def read(
-        self, poses: Array, out: Array, members: Array | None = None, owners: Array | None = None
-    ) -> None:
-        """Write the poses into `out`, which is (len(poses), N, 3) contiguous float32.
-
-        With `members` and `owners`, vertex `members[n]` of `out` is the block's `owners[n]`, and
-        the rest of `out` is left alone.
-        """
+    def read(self, poses: Array, out: Array) -> None:
+        """Write the poses into `out`, which is (len(poses), V, 3) contiguous float32."""
         fits = out.shape[::2] == (len(poses), 3) and out.dtype == np.float32
         if not (fits and out.flags.c_contiguous and out.flags.writeable):
             raise ValueError("poses need a contiguous float32 array of their shape")
         destination = _Destination(out.ctypes.data, 3 * out.shape[1], 3, 3)
-        if members is not None and owners is not None:
-            members, owners = as_indices(members), as_indices(owners)
-            if len(members) != len(owners) or members.max() >= out.shape[1]:
-                raise ValueError("the members do not fit the array")
-            destination.members, destination.owners = members.ctypes.data, owners.ctypes.data
-            destination.member_count = len(members)
-        elif out.shape[1] != self.shape[1]:
+        if out.shape[1] != self.shape[1]:
             raise ValueError("the array does not have the block's vertices")
         poses = as_indices(poses)
         with Arena(threads_for(len(poses) * self.shape[1])) as arena:

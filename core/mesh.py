@@ -8,7 +8,6 @@ from typing import get_args
 
 import numpy as np
 
-from .._limits import MAX_VERTICES
 from ..geometry.arrays import Array
 from ..geometry.mesh import Domain, Mesh
 from .calls import Arena, Bytes, Function, array, bytes_of, copied, copied_bytes, holding
@@ -59,9 +58,6 @@ class _Layout(ctypes.Structure):
 
 
 _INDICES, _BYTES, _POLYGONS = array(np.int32), POINTER(Bytes), POINTER(_Polygons)
-_RESOLVE_COPIES = Function(
-    "mr_resolve_copies", array(np.uint16), array(np.uint32), c_uint32, c_uint32, c_uint32, _INDICES
-)
 _FIND_COPIES = Function("mr_find_copies", _INDICES, c_uint32, c_uint32, array(np.uint32))
 _DECODE_LANES = Function("mr_decode_lanes", _BYTES, _POLYGONS, c_uint32, _INDICES)
 _ENCODE_LANES = Function("mr_encode_lanes", _INDICES, _POLYGONS, c_uint32, c_uint32, _BYTES)
@@ -74,14 +70,6 @@ _DECODE_LAYOUT = Function("mr_decode_layout", _BYTES, POINTER(_Surface), POINTER
 _FIND_PATCHES = Function(
     "mr_find_patches", POINTER(_Surface), _INDICES, _INDICES, c_uint32, POINTER(_Patch)
 )
-
-
-def resolve_copies(tokens: Array, differences: Array, lag: int) -> Array:
-    """The corners, from their uint16 tokens and a uint32 difference for each token that is 0."""
-    corners = np.empty(len(tokens), np.int32)
-    with Arena() as arena:
-        _RESOLVE_COPIES(arena, tokens, differences, lag, MAX_VERTICES, len(tokens), corners)
-    return corners
 
 
 def find_copies(corners: Array) -> Array:

@@ -10,15 +10,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import numpy.typing as npt
 
-from ..._errors import require_intact
-from ..._limits import MAX_METADATA_BYTES
-from ...core import mesh as compiled
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from ..entropy.folding import flip_negatives
-from ..entropy.packing import Packer, Unpacker
+from ..entropy.packing import Packer
 from ..entropy.range_coding import EntropyWriter
 from .links import earlier_at_vertex, ways_to_link, write_links
 from .prediction import LARGEST, Prediction, plan_prediction
@@ -51,28 +47,6 @@ def modelled_forms(values: Array, domain: Domain, mesh: Mesh) -> Iterator[bytes]
         yield fields.blob(writer.finish().ljust(shortest, b"\0")).finish()
 
 
-def unpack_values(
-    fields: Unpacker, dtype: npt.DTypeLike, components: int, domain: Domain, mesh: Mesh
-) -> Array:
-    count, dtype = mesh.domain_size(domain), np.dtype(dtype)
-    if fields.count(_MODELLED) == _TABLE:
-        stored = fields.table((components, count), np.uint8 if dtype.kind == "b" else dtype)
-        return np.ascontiguousarray(stored.T, dtype)
-    fits = 0 < count * components * dtype.itemsize <= MAX_METADATA_BYTES
-    require_intact(fits and components <= _MOST_COMPONENTS, "an attribute has an impossible size")
-    palettes = [_read_palette(fields, count) for _ in range(components)]
-    stream = fields.blob()
-    require_intact(count <= _MOST_ELEMENTS_PER_BYTE * len(stream), "an attribute is cut short")
-    nodes, keys = compiled.decode_nodes(stream, components, domain, mesh)
-    for column, palette in zip(keys.T, palettes, strict=True):
-        if len(palette):
-            require_intact(((column >= 0) & (column < len(palette))).all(), "a value is missing")
-            column[:] = palette[column]
-    if dtype.kind == "f":
-        return flip_negatives(keys.astype(f"i{dtype.itemsize}")).view(dtype).take(nodes, axis=0)
-    return keys.astype(dtype).take(nodes, axis=0)
-
-
 def _keys(values: Array) -> Array:
     """int64 keys that sort like the values, and from which their bits can be restored."""
     if values.dtype.kind == "f":
@@ -95,8 +69,3 @@ def _rank(fields: Packer, keys: Array, prediction: Prediction) -> Array:
         return ranks
     fields.count(0)
     return keys
-
-
-def _read_palette(fields: Unpacker, most: int) -> Array:
-    size = fields.count(most)
-    return fields.table((size,), np.int64).cumsum() if size else np.zeros(0, np.int64)

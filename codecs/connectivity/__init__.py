@@ -10,10 +10,8 @@ import math
 
 import numpy as np
 
-from ..._errors import require_intact
-from ...core import mesh as compiled
 from ...geometry.arrays import Array
-from ..entropy.packing import Packer, Unpacker
+from ..entropy.packing import Packer
 from ..protocol import Effort
 from . import copies, lanes
 
@@ -46,18 +44,3 @@ def _copies_may_win(corners: Array, plan: copies.Plan, rival: int, effort: Effor
     if plan.estimated_bytes >= _ESTIMATE_SLACK * rival:
         return False
     return len(copies.encode(corners, plan, quickly=True)) < _QUICK_SLACK[effort] * rival
-
-
-def unpack_corners(fields: Unpacker, sizes: Array, vertex_count: int) -> Array:
-    """The (sum of `sizes`,) int32 corners that `pack_corners` coded."""
-    count = int(sizes.sum(dtype=np.int64))
-    if not count:
-        return np.zeros(0, np.int32)
-    if fields.count(_LANES) == _LANES:
-        length, stream = fields.count(lanes.LONGEST_LANE), fields.blob()
-        require_intact(length and lanes.is_plausible(stream, count), "the faces are cut short")
-        corners = compiled.decode_lanes(stream, sizes, vertex_count, length)
-    else:
-        corners = copies.decode(fields, count)
-    require_intact(corners.min() >= 0 and corners.max() < vertex_count, "a corner has no vertex")
-    return corners.astype(np.int32)

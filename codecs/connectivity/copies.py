@@ -10,16 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import require_intact
 from ...core import mesh as compiled
 from ...core import zstd
 from ...geometry.arrays import Array
 from ..entropy.folding import fold
-from ..entropy.packing import Packer, Unpacker
+from ..entropy.packing import Packer
 
 _WINDOWS = (0, 28, 85, 600)  # how far back copies may reach; 85 still fits a token in a byte
 _LAGS = (1, 2, 3, 4, 9)  # a literal is coded as its difference from the one this far back
-_LONGEST_LAG = 255
 _SAMPLE = 1 << 14  # corners on which the window and the lag are chosen
 
 
@@ -50,14 +48,6 @@ def encode(corners: Array, plan: Plan, quickly: bool = False) -> bytes:
         fields.table(tokens, np.uint16, quickly)
         corners = corners[tokens == 0]
     return fields.table(_differences(corners, plan.lag), np.uint32, quickly).finish()
-
-
-def decode(fields: Unpacker, count: int) -> Array:
-    lag, has_copies = fields.count(_LONGEST_LAG), fields.count(1)
-    require_intact(lag, "the faces have a lag of 0")
-    tokens = fields.table((count,), np.uint16) if has_copies else np.zeros(count, np.uint16)
-    differences = fields.table((count - int(np.count_nonzero(tokens)),), np.uint32)
-    return compiled.resolve_copies(tokens, differences, lag)
 
 
 def _within(tokens: Array, window: int) -> Array:

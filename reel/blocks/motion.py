@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import require_intact
-from ...codecs.entropy.packing import Packer, Unpacker
+from ...codecs.entropy.packing import Packer
 from ...codecs.entropy.range_coding import (
-    EntropyReader,
     EntropyWriter,
     IntegerModel,
     magnitude_context,
@@ -64,22 +62,6 @@ def encode_motion(matrices: Array, pose: Array, limit: float) -> CodedMotion | N
         if (error := float(np.sqrt(squared_lengths(moves).max()))) <= limit:
             return CodedMotion(_pack(first, steps, quantised.astype(np.int64)), error)
     return None
-
-
-def decode_motion(data: bytes, frames: int) -> Array:
-    """(F, 4, 4) float64."""
-    fields = Unpacker(data)
-    first, steps = (np.array([fields.float32() for _ in range(n)]) for n in (len(_PARTS), 3))
-    moving = fields.count(2 ** len(_PARTS) - 1)
-    reader, model = EntropyReader(fields.rest()), IntegerModel(_LEVELS + 1)
-    quantised, contexts = np.zeros((frames, len(_PARTS))), np.full(frames, _LEVELS)
-    for number in range(len(_PARTS)):
-        if moving >> number & 1:
-            residuals = reader.integers(model, contexts)
-            quantised[:, number] = residuals.cumsum(dtype=np.float64).cumsum()
-            contexts = magnitude_context(np.abs(residuals), _LEVELS)
-    require_intact(np.abs(quantised).max() <= _MOST_STEPS, "a transform is out of range")
-    return _matrices(first, steps, quantised)
 
 
 def _pack(first: Array, steps: Array, quantised: Array) -> bytes:

@@ -1,6 +1,5 @@
 """Cursors from Python."""
 
-import os
 import shutil
 
 import numpy as np
@@ -26,7 +25,9 @@ def test_a_cursor_gives_frames_of_two_segments_at_once_and_need_not_wait(data):
     while (poses := cursor.read([11, 0], timeout=1)) is None:
         pass
     reel.close()  # the frames are copies
-    assert np.array_equal([one.positions for one in poses], meshreel.decode(data).positions[[11, 0]])
+    assert np.array_equal(
+        [one.positions for one in poses], meshreel.decode(data).positions[[11, 0]]
+    )
     with pytest.raises(MeshReelError, match="closed"):
         cursor.read([1])
 
@@ -50,7 +51,7 @@ def test_a_file_that_is_reopened_for_each_read_fails_once_it_is_gone(data, chang
     cursor = reel.cursor(reel.track())
     cursor.read([0])
     if change == "replaced":
-        os.replace(shutil.copy2(path, tmp_path / "copy"), path)
+        shutil.copy2(path, tmp_path / "copy").replace(path)
     else:
         path.unlink()
     assert cursor.read([1])

@@ -72,6 +72,7 @@ def test_a_program_for_release_2_runs_with_todays_library_and_compiles_with_toda
         assert np.array_equal(np.float32(firsts), meshreel.decode(sample(name)).positions[:, 0, 0])
 
 
+@pytest.mark.cmake
 def test_cmake_installs_a_versioned_library_that_only_reads_for_a_project_in_cpp(flag, tmp_path):
     cmake, prefix = needs(shutil.which("cmake"), "CMake"), tmp_path / "installed"
     needs(shutil.which("c++"), "C++ compiler")
@@ -95,4 +96,6 @@ def test_cmake_installs_a_versioned_library_that_only_reads_for_a_project_in_cpp
     version, first = run(tmp_path / "engine" / "engine", path).split()
     assert (version, np.float32(first)) == (VERSION, positions[0, 0, 0])
     lines = run(core / "frame_to_obj", path, "7").splitlines()
-    assert np.array_equal(np.float32([one.split()[1:] for one in lines if one[0] == "v"]), positions[7])
+    assert np.array_equal(
+        np.float32([one.split()[1:] for one in lines if one[0] == "v"]), positions[7]
+    )

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from plain_decoder import attributes as plain_attributes
 from plain_decoder import mesh as plain_mesh
 from plain_decoder.coding import Fields
+from stored_values import unpack_values
 
-from meshreel.codecs.attributes import modelled_forms, unpack_values
+from meshreel.codecs.attributes import modelled_forms
 from meshreel.codecs.connectivity import lanes
-from meshreel.codecs.entropy.packing import Packer, Unpacker
+from meshreel.codecs.entropy.packing import Packer
 from meshreel.core.mesh import decode_lanes
 from meshreel.geometry.adjacency import proper_triangles
 from meshreel.geometry.mesh import Mesh
@@ -48,7 +49,7 @@ def test_modelled_attributes_agree(mesh, domain, spread, seed):
     plain = SimpleNamespace(vertices=mesh.vertex_count, faces=faces, edges=[], curves=[])
     kind = plain_attributes.DOMAINS.index(domain), plain_attributes.TYPES.index("<i4"), 2
     for form in modelled_forms(values, domain, mesh):
-        assert np.array_equal(unpack_values(Unpacker(form), "i4", 2, domain, mesh), values)
+        assert np.array_equal(unpack_values(form, values.dtype, 2, domain, mesh), values)
         fields = Fields(Packer().text("").text("").count(*kind).raw(form).finish())
         assert np.array_equal(plain_attributes.read_attribute(fields, plain).values, values)
 

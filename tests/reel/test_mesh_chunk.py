@@ -5,12 +5,13 @@ import pytest
 import scenes
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stored_values import unpack_values
 
 from meshreel import Animation, MeshReelError, decode, encode
 from meshreel._errors import DamagedError
 from meshreel.codecs import attributes
 from meshreel.codecs.connectivity import copies, lanes
-from meshreel.codecs.entropy.packing import Packer, Unpacker
+from meshreel.codecs.entropy.packing import Packer
 from meshreel.core.container import unpack_mesh
 from meshreel.core.mesh import decode_lanes
 from meshreel.geometry.mesh import Attribute, Mesh
@@ -89,8 +90,11 @@ def test_lanes_may_cut_faces_anywhere(mesh, length):
 @seeded
 @given(st.lists(st.integers(0, 60), min_size=1), st.sampled_from([0, 1, 600]), st.integers(1, 9))
 def test_copies_work_with_any_window_and_lag(corners, window, lag):
+    corners = corners + corners[: len(corners) % 2]
     data = copies.encode(np.array(corners), copies.Plan(0, window, lag))
-    assert copies.decode(Unpacker(data), len(corners)).tolist() == corners
+    # They are loose edges, after the method's number and before three counts.
+    body = Packer().count(max(corners) + 1, 0, len(corners) // 2, 3, 0).raw(data).count(0, 0, 0)
+    assert unpack_mesh(body.finish()).loose_edges.ravel().tolist() == corners
 
 
 @pytest.mark.parametrize("effort", ["fast", "normal", "best"])
@@ -119,7 +123,7 @@ def test_any_bits_come_back_from_a_table_and_from_the_model(mesh, dtype, domain,
     round_trip(with_values(mesh, domain, values))
     native = values.astype(values.dtype.newbyteorder("="))
     for data in attributes.modelled_forms(values, domain, mesh) if len(values) else ():
-        decoded = attributes.unpack_values(Unpacker(data), native.dtype, components, domain, mesh)
+        decoded = unpack_values(data, native.dtype, components, domain, mesh)
         assert decoded.tobytes() == native.tobytes()
 
 

@@ -22,9 +22,8 @@ mr_status mr_read_corners(mr_arena *arena, mr_bytes *in, const mr_polygons *poly
 
 /* Copies. `tokens` is NULL or has one for each corner, and `differences` has one for each literal.
  * `lag` is at least 1. */
-MR_EXPORT mr_status mr_resolve_copies(mr_arena *arena, const uint16_t *tokens,
-                                      const uint32_t *differences, uint32_t lag,
-                                      uint32_t vertex_count, uint32_t count, uint32_t *corners);
+mr_status mr_resolve_copies(mr_arena *arena, const uint16_t *tokens, const uint32_t *differences,
+                            uint32_t lag, uint32_t vertex_count, uint32_t count, uint32_t *corners);
 
 /* Each corner's token for its nearest copy, or UINT32_MAX if it has none. */
 MR_EXPORT mr_status mr_find_copies(mr_arena *arena, const uint32_t *corners, uint32_t count,

@@ -199,7 +199,8 @@ static void take_turn(player *own, playing *one) {
     static const double seconds[] = {0, 0, 1e-4, MESHREEL_FOREVER};
     uint64_t *random = &own->random;
     uint32_t frames = meshreel_get_track(own->reader, one->track)->frame_count;
-    uint32_t indices[MESHREEL_MOST_EXPECTED], count = below(random, MESHREEL_MOST_HELD + 1), missing;
+    uint32_t indices[MESHREEL_MOST_EXPECTED], count = below(random, MESHREEL_MOST_HELD + 1),
+                                              missing;
     const meshreel_frame *found[MESHREEL_MOST_HELD];
     for (uint32_t i = 0, start = below(random, frames); i < MESHREEL_MOST_EXPECTED; i++)
         indices[i] = (start + i) % frames;
@@ -269,8 +270,8 @@ static uint32_t stress(meshreel_settings settings, uint64_t seed, uint32_t turns
     is_flaky = true;
     is_over = false;
     for (uint32_t i = 0; i < PLAYERS; i++) {
-        players[i] = (player){reader, seed * PLAYERS + i, turns,
-                              .neighbour = &players[(i + 1) % PLAYERS]};
+        players[i] =
+            (player){reader, seed * PLAYERS + i, turns, .neighbour = &players[(i + 1) % PLAYERS]};
         start_playing(&players[i], &players[i].lasting);
     }
     for (uint32_t i = 0; i < count; i++)

@@ -164,7 +164,8 @@ static void change_tables(const bundle *seed, uint64_t count) {
     mr_arena *arena = mr_arena_new(&(meshreel_host){0});
     uint64_t random = 1, unpacked = 0;
     for (uint64_t turn = 0; turn < count * seed->table_count; turn++) {
-        bytes frame = seed->frames[turn / count], table = seed->tables[turn / count];
+        size_t which = below(&random, seed->table_count);
+        bytes frame = seed->frames[which], table = seed->tables[which];
         size_t size = below(&random, 8) ? frame.size : 1 + below(&random, frame.size);
         uint8_t *changed = malloc(size), *out = malloc(table.size);
         CHECK(changed && out);
@@ -173,7 +174,8 @@ static void change_tables(const bundle *seed, uint64_t count) {
             size_t at = below(&random, below(&random, 2) && size > 64 ? 64 : size);
             changed[at] ^= (uint8_t)(below(&random, 2) ? 1U << below(&random, 8) : random >> 40);
         }
-        unpacked += mr_zstd_unpack(arena, (mr_bytes){changed, size}, out, table.size) == MESHREEL_OK;
+        unpacked +=
+            mr_zstd_unpack(arena, (mr_bytes){changed, size}, out, table.size) == MESHREEL_OK;
         free(changed);
         free(out);
     }

@@ -7,7 +7,7 @@ typedef struct visitor {
     visit *plan;
     meshreel_reader *reader;
     meshreel_cursor *cursor; /* While it is the one that reads. */
-    uint8_t *arrived; /* A flag for each byte of the file. */
+    uint8_t *arrived;        /* A flag for each byte of the file. */
     uint32_t waits;
     uint64_t fetched;
     bool has_retried;
@@ -31,7 +31,8 @@ static meshreel_status read_bytes(void *user, uint64_t offset, void *out, size_t
 static void fetch_missing(visitor *state) {
     uint32_t count;
     uint64_t before = state->fetched, size = state->plan->file.size;
-    const meshreel_range *ranges = state->cursor ? meshreel_cursor_missing(state->cursor, &count) : meshreel_missing(state->reader, &count);
+    const meshreel_range *ranges = state->cursor ? meshreel_cursor_missing(state->cursor, &count)
+                                                 : meshreel_missing(state->reader, &count);
     for (uint32_t i = 0; i < count; i++) {
         uint64_t start = ranges[i].offset, end = start + ranges[i].size;
         if (state->plan->delivery == IN_ORDER) {
@@ -58,7 +59,8 @@ static bool try_again(visitor *state, meshreel_status status) {
     bool again = status == MESHREEL_OUT_OF_MEMORY && state->plan->retries && !state->has_retried;
     state->has_retried |= again;
     if (status != MESHREEL_OK && !again) {
-        const char *message = state->cursor ? meshreel_cursor_message(state->cursor) : meshreel_message(state->reader);
+        const char *message = state->cursor ? meshreel_cursor_message(state->cursor)
+                                            : meshreel_message(state->reader);
         CHECK(message[0]);
         state->failure = state->failure ? state->failure : status;
         state->plan->emit(state->plan->user, "message", message, strlen(message));
@@ -190,7 +192,8 @@ static meshreel_status read_frame(visitor *state, uint32_t track, uint32_t index
     if (meshreel_cursor_read(state->cursor, indices, 2, 0, pair) == MESHREEL_BUSY)
         for (uint32_t slice = 0; slice < 3 * (index % 4); slice++)
             (void)meshreel_work(state->reader, 0);
-    meshreel_status status = meshreel_cursor_read(state->cursor, indices, 2, MESHREEL_FOREVER, pair);
+    meshreel_status status =
+        meshreel_cursor_read(state->cursor, indices, 2, MESHREEL_FOREVER, pair);
     *frame = pair[1];
     return status;
 }
