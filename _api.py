@@ -185,8 +185,19 @@ class Reader(Timed):
 
     @property
     def tracks(self) -> list[str]:
-        """The names of all tracks in the file."""
-        return [track.header.name for track in self._reel.tracks]
+        """The names of all tracks in the file that have geometry."""
+        return [one.header.name for one in self._reel.tracks if not one.header.is_locator]
+
+    @property
+    def locators(self) -> list[str]:
+        """The names of the cameras and empties. Each opens as a track of one point."""
+        return [one.header.name for one in self._reel.tracks if one.header.is_locator]
+
+    @property
+    def camera(self) -> Array | None:
+        """If the track is a camera, (frames,) records with fields such as `focal_length`."""
+        values = self._recording.track.camera
+        return None if values is None else np.array(values)
 
     @property
     def error_limit(self) -> float | None:

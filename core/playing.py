@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..geometry.cameras import CAMERA, as_table
 from ..geometry.conventions import VELOCITY
 from ..geometry.mesh import Attribute, Mesh
 from .calls import Arena, Function, array, bound, copied
@@ -146,4 +147,13 @@ def blend_matrices(before: Array, after: Array, shares: Array) -> Array:
     pairs, blended = np.array([before, after], np.float64), np.array(before, np.float64)
     for n in np.flatnonzero(shares).tolist():
         blend(pairs[0, n], pairs[1, n], shares[n], blended[n])
+    return blended
+
+
+def blend_cameras(before: Array, after: Array, shares: Array) -> Array:
+    """The same for (N,) of `CAMERA`."""
+    values = array(np.float32)
+    blend = bound("mr_blend_cameras", None, values, values, _DOUBLES, c_size_t, values)
+    blended, shares = np.empty(len(shares), CAMERA), np.ascontiguousarray(shares, np.float64)
+    blend(as_table(before), as_table(after), shares, len(shares), as_table(blended))
     return blended

@@ -18,6 +18,8 @@ from .track import Recording, RepeatedPose, Track
 PARENT, PROPERTIES = "parent", "properties"  # keys of `Track.notes`
 
 _POINT = Mesh(1, geometry="points")
+_WORST_CONDITION = 1e4  # of a parent's matrix; under a worse one, a child would lose precision
+_FLOAT32_NOISE = 2e-7  # relative
 
 
 def locator(
@@ -78,3 +80,32 @@ def parents_of(tracks: Sequence[Track]) -> dict[str, str]:
                 parents[child] = parent
             settled.add(child)
     return parents
+
+
+def world_matrices(track: Track) -> Array:
+    if track.matrices is None:
+        return np.tile(np.eye(4), (len(track.frame_numbers), 1, 1))
+    return np.array(track.matrices)
+
+
+def can_carry(parent: Track, child: Track) -> bool:
+    """Whether the parent's matrices can be undone on each of the child's frames."""
+    if not np.array_equal(parent.frame_numbers, child.frame_numbers):
+        return False
+    sizes = np.linalg.svd(world_matrices(parent)[:, :3, :3], compute_uv=False)
+    return bool((sizes[:, 0] < _WORST_CONDITION * sizes[:, 2]).all())
+
+
+def relative_to(parent: Track, child: Track) -> Track:
+    """The child with matrices that lead to the space of a parent that `can_carry` it.
+
+    An entry that only wavers, because the world matrices were float32, is held still.
+    """
+    inverse, world = np.linalg.inv(world_matrices(parent)), world_matrices(child)
+    local, noise = inverse @ world, _FLOAT32_NOISE * (np.abs(inverse) @ np.abs(world))
+    noise[:, :3] = noise[:, :3].max(axis=1, keepdims=True)
+    middle = np.median(local, axis=0)
+    local = np.where((np.abs(local - middle) <= noise).all(axis=0), middle, local)
+    local[:, 3] = 0, 0, 0, 1
+    jumps = [one.jumps for one in (parent, child) if one.jumps is not None]
+    return replace(child, matrices=local, jumps=np.any(jumps, axis=0) if jumps else None)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..codecs.protocol import Levels
-from ..core.playing import Place, Pose, Repeat, at_speed, blend_matrices, locate
+from ..core.playing import Place, Pose, Repeat, at_speed, blend_cameras, blend_matrices, locate
 from ..geometry.arrays import Array
 from ..geometry.changing import AnyRecording, ChangingRecording, LazyFrames
 from ..geometry.joining import with_attributes
@@ -88,6 +88,7 @@ def timed(reel: Reel, index: int, levels: Levels, bake_shear: bool, timing: Timi
         track,
         frame_numbers=times,
         matrices=_matrices(track, places, moments.fade),
+        camera=None if track.camera is None else _camera(track.camera, places, moments.fade),
         hidden=None if track.hidden is None else track.hidden[shown],
         jumps=_jumps(track, shown, _cuts(frames, moments, clock.period, timing)),
     )
@@ -142,6 +143,14 @@ def _matrices(track: Track, places: list[list[Place]], fades: Array) -> Array | 
         return blend_matrices(matrices[before], matrices[before + (shares > 0)], shares)
 
     return blend_matrices(at(0), at(1), fades) if fades.any() else at(0)
+
+
+def _camera(camera: Array, places: list[list[Place]], fades: Array) -> Array:
+    def at(side: int) -> Array:
+        before, shares = map(np.array, zip(*(pair[side] for pair in places), strict=True))
+        return blend_cameras(camera[before], camera[before + (shares > 0)], shares)
+
+    return blend_cameras(at(0), at(1), fades)
 
 
 def _cuts(frames: Array, moments: Any, period: float, timing: Timing) -> Array:

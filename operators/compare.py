@@ -17,7 +17,7 @@ from ..jobs.steps import Steps
 from ..scene.comparison import copies, heat_map
 from ..scene.delivery import deliver
 from ..scene.exporting import encoding
-from ..scene.exporting.selection import active_object
+from ..scene.exporting.selection import active_object, has_geometry
 from ..scene.exporting.shot import Shot, frame_range, go_to
 from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH
@@ -150,7 +150,7 @@ def chosen_result(scene: Any) -> Any:
 
 
 def _shot(context: Any, frames: Array) -> Shot:
-    scene, objects = context.scene, active_object(context.view_layer)
+    scene, objects = context.scene, list(filter(has_geometry, active_object(context.view_layer)))
     state = scene.meshreel.comparison
     if any(result.copy == objects[0] for result in state.results):
         objects = [scene.objects.get(state.original)]

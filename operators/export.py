@@ -83,6 +83,17 @@ class ExportReel(Job, ShotProperties, _Encoding, bpy.types.Operator):  # type: i
     use_vertex_groups: BoolProperty(
         name="Vertex Groups", description="Store vertex groups with their weights", default=True
     )
+    use_cameras: BoolProperty(
+        name="Cameras and Empties",
+        description="Store the cameras and empties that are among the objects",
+        default=True,
+    )
+    use_origin: BoolProperty(
+        name="File and Scene Name",
+        description="Record the name of this .blend file without its folder, the scene's name "
+        "and MeshReel's version",
+        default=True,
+    )
     use_normals: BoolProperty(
         name="Normals",
         description="Store normals on every frame, for programs that do not work them out. "
@@ -204,6 +215,8 @@ def _export(values: Any, objects: list[Any], context: Any, watch: Watch) -> Step
         values.use_animated_attributes,
         values.use_vertex_groups,
         values.instances,
+        values.use_cameras,
+        values.use_origin,
     )
 
     # Blender does not count a value as set that it carried over from the last run.

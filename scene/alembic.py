@@ -55,16 +55,11 @@ def _read(source: Input) -> list[AnyRecording]:
         scene = _empty_scene(fps or DEFAULT_FPS)
         scene.frame_start = scene.frame_end = 1
         _call("alembic_import", source.path, as_background_job=False, set_frame_range=True)
-        objects = [obj for obj in scene.objects if obj.type in _GEOMETRY]
-        if not objects:
+        objects = list(scene.objects)
+        if not any(obj.type in _GEOMETRY for obj in objects):
             raise MeshReelError("it is damaged, or has no meshes, points or curves")
         if fps is None:
             source.notify(f"{source.path} does not name its frame rate; if it is not 24, add --fps")
-        for obj in scene.objects:
-            if obj.type not in _GEOMETRY and not obj.children:
-                source.omissions.add(
-                    "cameras" if obj.type == "CAMERA" else "empty transforms", obj.name
-                )
 
         frames = frame_range(scene.frame_start, scene.frame_end)
         kept = indices_within(frames, source.frames, "the file")

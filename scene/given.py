@@ -49,6 +49,11 @@ def recall(owner: Any) -> Mapping[str, Any]:
     return _parsed(text) if text else {}
 
 
+def is_locator(obj: Any) -> bool:
+    """Whether an import has made the object for a camera's track, or an empty's."""
+    return obj.type in ("CAMERA", "EMPTY") and bool(obj.meshreel.track)
+
+
 def remember(owner: Any, **facts: Any) -> None:
     """A fact that is None is forgotten."""
     known = {name: fact for name, fact in {**recall(owner), **facts}.items() if fact is not None}

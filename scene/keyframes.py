@@ -33,6 +33,13 @@ def own_curves(owner: Any) -> list[Any]:
     return list(channels.groups[GROUP].channels) if channels else []
 
 
+def keyed_by_user(owner: Any) -> set[str]:
+    """The paths of an ID that have other keys than an `Animator`'s, or a driver."""
+    curves = [one for one in curves_of(owner) if not one.group or one.group.name != GROUP]
+    curves += owner.animation_data.drivers if owner.animation_data else ()
+    return {one.data_path for one in curves}
+
+
 def remove_curves(owner: Any, paths: Container[str]) -> None:
     """Remove those of an ID's `own_curves` that key these properties."""
     channels = _channels_of(_own_player(owner))

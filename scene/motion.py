@@ -10,10 +10,11 @@ import numpy as np
 from mathutils import Matrix, Quaternion, Vector
 
 from ..geometry.arrays import Array
+from ..geometry.locators import relative_to
 from ..geometry.track import Track
 from ..geometry.transforms import LocRotScale, decompose
 from .given import recall, remember
-from .keyframes import GROUP, Animator, curves_of, own_curves, remove_curves
+from .keyframes import Animator, keyed_by_user, own_curves, remove_curves
 
 CHANNELS = ("location", "rotation_quaternion", "scale")
 _SHEAR = "matrix_parent_inverse"
@@ -32,6 +33,12 @@ def new_parent(name: str) -> Any:
 
 def has_our_parent(obj: Any) -> bool:
     return bool(obj.parent and _PARENT_MARK in obj.parent)
+
+
+def has_given_parent(obj: Any) -> bool:
+    """Whether its parent is the import's empty, or the object that the file names."""
+    name = obj.parent and recall(obj).get("parent")
+    return has_our_parent(obj) or bool(name and obj.parent.meshreel.track == name)
 
 
 def is_animated(track: Track) -> bool:
@@ -96,12 +103,22 @@ def follow(
     return True
 
 
+def in_space(track: Track, placement: Array, space: Track | None) -> tuple[Track, Array]:
+    """The track and the placement to key. Those of a child are relative to its parent's track."""
+    return (track, placement) if space is None else (relative_to(space, track), np.eye(4))
+
+
 def assume_placed(obj: Any, track: Track, placement: Array) -> None:
     """For an object that was given this track, but did not remember it."""
     parts = decompose(
         placement @ (np.eye(4)[None] if track.matrices is None else track.matrices[:1])
     )
     remember(obj, basis=_first_of(parts))
+
+
+def forget_offset(obj: Any) -> None:
+    """For an object whose transform has been taken into another space."""
+    remember(obj, basis=[list(one) for one in _basis_of(obj)], offset=None, motion=None)
 
 
 def hide(obj: Any) -> None:
@@ -120,13 +137,13 @@ def _checksum_of(track: Track, times: Array, placement: Array) -> int:
 def _key_transform(
     obj: Any, track: Track, times: Array, placement: Array, animator: Animator, skipped: set[str]
 ) -> list[list[float]]:
-    """Returns the first location, rotation and scale. Only under our parent is there shear."""
+    """Returns the first location, rotation and scale. Only under a given parent is there shear."""
     matrices = np.eye(4)[None] if track.matrices is None else track.matrices
     parts = decompose(placement @ (matrices if track.moves else matrices[:1]))
     channels = dict(zip(CHANNELS, (parts.locations, parts.rotations, parts.scales), strict=True))
     if "rotation_quaternion" not in skipped:
         _use_quaternions(obj)
-    if has_our_parent(obj) and (parts.shears is not None or recall(obj).get("is_sheared")):
+    if has_given_parent(obj) and (parts.shears is not None or recall(obj).get("is_sheared")):
         shears = np.eye(4)[None] if parts.shears is None else parts.shears
         channels[_SHEAR] = shears.transpose(0, 2, 1)  # Blender reads a plain array by columns
         remember(obj, is_sheared=parts.shears is not None)
@@ -212,7 +229,5 @@ def _varies(values: Array, noise: float) -> bool:
 
 def _keyed_by_user(obj: Any) -> set[str]:
     """Any kind of rotation counts as a quaternion."""
-    curves = [one for one in curves_of(obj) if not one.group or one.group.name != GROUP]
-    curves += obj.animation_data.drivers if obj.animation_data else ()
-    paths = {one.data_path for one in curves}
+    paths = keyed_by_user(obj)
     return {"rotation_quaternion" if one.startswith("rotation_") else one for one in paths}

@@ -14,6 +14,8 @@ DEFAULTS = {
     "color": [1.0, 1.0, 1.0, 1.0],
     "pass_index": 0,
     "display_type": "TEXTURED",
+    "empty_display_type": "PLAIN_AXES",
+    "empty_display_size": 1.0,
     "is_holdout": False,
     "is_shadow_catcher": False,
     "visible_camera": True,

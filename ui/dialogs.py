@@ -27,9 +27,11 @@ def draw_export(operator: Any, context: Any) -> None:
         body.prop(values, "evaluation")
         body.prop(values, "instances")
         column = body.column(align=True)
+        column.prop(values, "use_cameras")
         column.prop(values, "use_animated_attributes")
         column.prop(values, "use_vertex_groups")
         column.prop(values, "keep_order")
+        column.prop(values, "use_origin")
         if in_browser:
             draw_choice(body, values, context)
 

@@ -155,7 +155,7 @@ def _convert(
     tracks, levels = _chosen(reel, args.track), levels_from(args)
     if len(tracks) == 1:
         alone = reels.played(reel, tracks[0], args.frames, levels)
-        recordings = [replace(alone, track=replace(alone.track, is_shape=False))]
+        recordings = [replace(alone, track=replace(alone.track, is_shape=alone.track.is_locator))]
     else:
         unpacking = between(progress, 0, _UNPACKING_SHARE)
         recordings = reels.unpacked(reel, tracks, args.frames, levels, ArrayStore(), unpacking)
@@ -194,6 +194,7 @@ def _summary(recordings: Sequence[AnyRecording]) -> str:
 
 
 def _write_images(reel: Reel, tracks: list[StoredTrack], args: argparse.Namespace) -> None:
+    tracks = [one for one in tracks if not one.header.is_locator] or tracks
     if len(tracks) > 1:
         names = ", ".join(track.header.name for track in tracks)
         raise console.UsageError(f"Images are of one track; choose a --track of {names}")

@@ -59,6 +59,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="keep UV maps, colors and other attributes as they are on the first frame",
     )
     parser.add_argument("--no-vertex-groups", action="store_true", help="leave vertex groups out")
+    parser.add_argument("--no-cameras", action="store_true", help="leave cameras and empties out")
+    parser.add_argument(
+        "--no-origin",
+        action="store_true",
+        help="do not record the names of the .blend file and the scene, and MeshReel's version",
+    )
     parser.add_argument(
         "--instances",
         choices=("auto", "keep", "realize"),
@@ -104,6 +110,8 @@ def run(args: argparse.Namespace) -> None:
         not args.no_animated_attributes,
         not args.no_vertex_groups,
         args.instances.upper(),
+        not args.no_cameras,
+        not args.no_origin,
     )
 
     path = full_path(args.output)

@@ -9,6 +9,11 @@ import numpy as np
 
 from ..._units import size_text
 from ...core import library
+from ...geometry.cameras import CAMERA
+from ...geometry.locators import PARENT, properties_of
+from ...geometry.mesh import Mesh
+from ...geometry.origin import origins_in
+from ...reel.container.track_chunk import TrackHeader
 from ...reel.editing.cut import stored_levels
 from ...reel.playback.random_access import FRAME_STEPS, play_any
 from ...reel.reader import Reel, StoredTrack
@@ -35,15 +40,24 @@ def run(args: argparse.Namespace) -> None:
         f"{args.file}: {size_text(facts['file_bytes'])} (mesh {size_text(facts['mesh_bytes'])}, "
         f"motion {size_text(facts['motion_bytes'])}), {facts['bpvf']:.3g} bpvf"
     )
-    for number, track in enumerate(facts["tracks"]):
+    for origin in facts["exported_from"]:
+        console.say(
+            f"exported from {origin['blend_file'] or 'an unsaved file'}, scene {origin['scene']}, "
+            f"by MeshReel {origin['version']}"
+        )
+    for number, track in enumerate(facts["tracks"] + facts["locators"]):
         console.say(f"track {number}: {track['name']}")
-        for label, text in _lines(track).items():
+        lines = _locator_lines(track) if "camera" in track else _lines(track)
+        properties = ", ".join(f"{name} = {value!r}" for name, value in track["properties"].items())
+        lines |= {"parent": track["parent"], "properties": properties}
+        for label, text in filter(all, lines.items()):
             console.say(f"  {label:<10} {text}")
 
 
 def describe(reel: Reel) -> dict[str, Any]:
     """What `--json` prints. Keys may be added, but never change their meaning."""
-    tracks = [_describe_track(reel, track) for track in reel.tracks]
+    tracks = [_describe_track(reel, track) for track in reel.tracks if not track.header.is_locator]
+    headers = [track.header for track in reel.tracks]
     codecs = {track["codec"] for track in tracks}
     motion_bytes = reel.chunks.size - reel.mesh_bytes
     return {
@@ -51,13 +65,38 @@ def describe(reel: Reel) -> dict[str, Any]:
         "core": library.version(),
         "codec": codecs.pop() if len(codecs) == 1 else "mixed",
         "vertices": sum(track["vertices"] for track in tracks),
-        "frames": max(track["frames"] for track in tracks),
+        "frames": max(len(one.frame_numbers[:: FRAME_STEPS[one.rate]]) for one in headers),
         "file_bytes": reel.chunks.size,
         "mesh_bytes": reel.mesh_bytes,
         "motion_bytes": motion_bytes,
         "bpvf": 8 * motion_bytes / max(1, sum(track["samples"] for track in tracks)),
         "tracks": tracks,
+        "locators": [_describe_locator(one) for one in headers if one.is_locator],
+        "exported_from": [one._asdict() for one in origins_in(one.notes for one in headers)],
     }
+
+
+def _relations(header: TrackHeader) -> dict[str, Any]:
+    return {"parent": header.notes.get(PARENT), "properties": properties_of(header.notes)}
+
+
+def _describe_locator(header: TrackHeader) -> dict[str, Any]:
+    """A camera has the least and the greatest of each of its values."""
+    camera = None
+    if (values := header.camera) is not None:
+        ends = {name: (values[name].min(), values[name].max()) for name in CAMERA.names or ()}
+        camera = {name: [float(str(end)) for end in pair] for name, pair in ends.items()}
+    moves = header.track(Mesh(0)).moves
+    return {"name": header.name, "camera": camera, "moves": moves, **_relations(header)}
+
+
+def _locator_lines(locator: dict[str, Any]) -> dict[str, str]:
+    motion = "moving" if locator["moves"] else "still"
+    if not (camera := locator["camera"]):
+        return {"empty": motion}
+    lens = " to ".join(dict.fromkeys(f"{length:.4g}" for length in camera["focal_length"])) + " mm"
+    lens = "orthographic" if camera["is_orthographic"][0] else lens
+    return {"camera": f"{motion}, {lens}" + ", the shot's" * bool(camera["is_active"][1])}
 
 
 def _describe_track(reel: Reel, track: StoredTrack) -> dict[str, Any]:
@@ -102,6 +141,7 @@ def _describe_track(reel: Reel, track: StoredTrack) -> dict[str, Any]:
         "quality_levels": max(qualities) + 1,
         "detail_levels": max(details) + 1,
         "frame_rate_levels": len(set(rates)),
+        **_relations(header),
     }
 
 
@@ -116,7 +156,7 @@ def _lines(track: dict[str, Any]) -> dict[str, str]:
     unit = track["metres_per_unit"]
     moving = ["positions"] * (not track["is_rigid"]) + track["channels"]
     moving += track["animated_attributes"] + ["matrices"] * track["has_matrices"]
-    lines = {
+    return {
         "shape" if track["is_shape"] else track["geometry"]: _elements(track),
         "shapes": ", ".join(track["shapes"]),
         "frames": f"{track['frames']:,} ({span}) in {counted(track['segments'], 'segment')}",
@@ -130,7 +170,6 @@ def _lines(track: dict[str, Any]) -> dict[str, str]:
         "materials": ", ".join(track["materials"]),
         "levels": ", ".join(levels),
     }
-    return {label: text for label, text in lines.items() if text}
 
 
 def _elements(track: dict[str, Any]) -> str:

@@ -10,14 +10,15 @@ import numpy as np
 
 from ...geometry.arrays import Array, digest
 from ...geometry.changing import AnyRecording
-from ...geometry.locators import PARENT, PROPERTIES, parents_of
+from ...geometry.locators import PARENT, PROPERTIES, can_carry, parents_of, world_matrices
+from ...geometry.origin import EXPORTED_FROM
 from ...geometry.track import Recording, Track
 from ..protocol import Omissions
 from .collecting import unique_names
 from .sample import CONSTANT, ORIGIN, PATH, REST_MATERIAL, SHAPE
 
-_OF_OBJECTS = PATH, SHAPE, PARENT, PROPERTIES  # the notes that say nothing of the geometry
-_WORST_CONDITION = 1e4  # of a parent's matrix; under a worse one, a child would lose precision
+# The notes that say nothing of the geometry.
+_OF_OBJECTS = PATH, SHAPE, PARENT, PROPERTIES, EXPORTED_FROM
 
 
 @dataclass(eq=False)
@@ -110,7 +111,7 @@ def tree_of(recordings: Sequence[AnyRecording], omissions: Omissions) -> Node:
         for group in groups:
             parent = parent.children.setdefault(group, Node(group))
             above = parent.track or above
-        if above is not None and not _can_carry(above, track):
+        if above is not None and not can_carry(above, track):
             omissions.add(
                 "the parents that flatten their children, or have other frames", above.name
             )
@@ -124,12 +125,6 @@ def tree_of(recordings: Sequence[AnyRecording], omissions: Omissions) -> Node:
         node.recordings.append(recording)
         node.parent_matrices = None if above is None else world_matrices(above)
     return root
-
-
-def world_matrices(track: Track) -> Array:
-    if track.matrices is None:
-        return np.tile(np.eye(4), (len(track.frame_numbers), 1, 1))
-    return np.array(track.matrices)
 
 
 def hidden_in_renders(track: Track) -> Array | None:
@@ -147,13 +142,6 @@ def shared_key(recording: AnyRecording) -> Hashable:
 
 def _path(track: Track) -> list[str]:
     return [name for name in track.notes.get(PATH, "").split("/") if name] or [track.name]
-
-
-def _can_carry(parent: Track, child: Track) -> bool:
-    if not np.array_equal(parent.frame_numbers, child.frame_numbers):
-        return False
-    sizes = np.linalg.svd(world_matrices(parent)[:, :3, :3], compute_uv=False)
-    return bool((sizes[:, 0] < _WORST_CONDITION * sizes[:, 2]).all())
 
 
 def _is_sibling_shape(first: Track | None, other: Track) -> bool:

@@ -65,6 +65,10 @@ class TrackHeader:
         return Track(mesh=mesh, **{name: getattr(self, name) for name in _TRACK_FIELDS})
 
     @property
+    def is_object(self) -> bool:
+        return self.is_locator or not self.is_shape
+
+    @property
     def changes_topology(self) -> bool:
         return self.vertex_counts is not None
 

@@ -14,6 +14,7 @@ from ...core.container import Entry
 from ...geometry.arrays import Array
 from ...geometry.cameras import camera_values
 from ...geometry.mesh import Mesh
+from ...geometry.origin import origins_in, with_origins
 from ..container import chunks
 from ..container.mesh_chunk import pack_mesh
 from ..container.segment_chunk import SegmentHeader, StoredSegment, write_segment
@@ -74,14 +75,19 @@ def write_copy(
     def shared(tag: bytes, reel: Reel, number: int) -> int:
         return output.share(tag, reel.stored(tag, number))
 
-    meshes = []
+    reels = dict.fromkeys(piece.reel for track in tracks for piece in track.pieces)
+    sources = [one.header for reel in reels for one in reel.tracks]
+    sources += [header for reel in reels for header in reel.lost_tracks]
+    origins = origins_in(one.notes for one in sources)
+    meshes, notes = [], with_origins([track.header.notes for track in tracks], origins)
     for number, track in enumerate(tracks):
         first = track.pieces[0]
         if track.template is None:
             meshes.append(shared(chunks.MESH, first.reel, first.track.header.mesh))
         else:
             meshes.append(output.share(chunks.MESH, pack_mesh(track.template)))
-        output.write(chunks.TRACK, pack_track(_header(track, meshes[-1])), (number,))
+        described = replace(_header(track, meshes[-1]), notes=notes[number])
+        output.write(chunks.TRACK, pack_track(described), (number,))
 
     done, total = 0, sum(len(track.pieces) for track in tracks)
     for number, track in enumerate(tracks):

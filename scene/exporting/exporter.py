@@ -5,13 +5,15 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import bpy
 
 from ..._units import size_text
+from ..._version import VERSION
 from ...geometry.changing import AnyRecording
+from ...geometry.origin import Origin, with_origins
 from ...jobs.steps import Status, Steps
 from ...jobs.workspace import open_workspace
 from ...reel.planning.settings import Settings
@@ -49,9 +51,17 @@ def export(
     check_destination(path)
     warnings: list[str] = []
     notes: list[str] = []
+    origin = Origin(Path(bpy.data.filepath).name, shot.scene.name, VERSION)
     with open_workspace(bpy.app.tempdir, watch) as workspace:
         sampling = sample(shot, workspace, warnings, notes)
         recordings, expected = yield from _with_time_to_compress(sampling, settings)
+        noted = with_origins(
+            [one.track.notes for one in recordings], [origin] * shot.records_origin
+        )
+        recordings = [
+            replace(one, track=replace(one.track, notes=own))
+            for one, own in zip(recordings, noted, strict=True)
+        ]
         # An encoder that is killed must leave nothing beside the destination.
         written = workspace.new_path(".mreel")
         report = yield from workspace.run(

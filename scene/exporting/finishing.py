@@ -11,7 +11,8 @@ import numpy as np
 from ...geometry import conventions as names
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording, ChangingRecording
-from ...geometry.track import Recording
+from ...geometry.locators import PROPERTIES, locator
+from ...geometry.track import Recording, Track
 from ..meshes.reading import on_points_if_equal
 from ..object_settings import DEFAULTS, settings_note
 from ..wording import names_text
@@ -20,6 +21,8 @@ from .evaluation import all_curves
 from .findings import Findings
 from .generated import sample_coordinates, with_coordinates
 from .materials import Materials
+from .relations import relation_notes
+from .selection import is_locator
 from .shot import Shot
 from .subject import Draft, Subject
 from .visibility import RENDER, Visibility
@@ -32,21 +35,30 @@ _UNRENDERED = {
 
 def finish_tracks(
     shot: Shot,
+    blank: Track,
     drafts: dict[Subject, list[Draft]],
     visibility: Visibility,
     materials: Materials,
     findings: Findings,
 ) -> list[AnyRecording]:
-    """Each object's tracks in turn, and then the shapes of their instances."""
+    """Each object's tracks in turn, the shapes of their instances, and the cameras and empties."""
     flags, taken = visibility.hidden(), {subject.source.name for subject in drafts}
     tracks: list[Draft] = []
     shapes: list[Draft] = []
+    locators: list[AnyRecording] = []
+    visible = {
+        one.source: list(_visible(one, own, flags[one.source], visibility, findings))
+        for one, own in drafts.items()
+    }
+    stored = {obj for obj, shown in visible.items() if shown or is_locator(obj)}
     for subject, own in drafts.items():
-        source = subject.source
-        shown = list(_visible(subject, own, flags[source], visibility, findings))
+        source, shown = subject.source, visible[subject.source]
+        notes = {**blank.notes, **relation_notes(subject, stored, findings)}
+        jumps = subject.trail.jumps if subject.trail.jumps.any() else None
+        if is_locator(source):
+            locators.append(_locator(subject, blank, flags[source], jumps, notes))
         for number, (draft, hidden) in enumerate(shown):
             draft.name = _unique(_name(source, draft, shown), taken) if number else source.name
-            jumps = subject.trail.jumps if subject.trail.jumps.any() else None
             for shape in draft.shapes:
                 shape.name = _unique(f"{source.name} {shape.pieces[0].name}", taken)
                 _change_track(shape, is_shape=True, jumps=jumps)
@@ -57,13 +69,14 @@ def finish_tracks(
                 hidden=hidden if hidden.any() else None,
                 jumps=None if draft.group.in_world else jumps,
                 shapes=tuple(shape.name for shape in draft.shapes),
-                notes={**draft.recording.track.notes, **settings_note(draft.group.part or source)},
+                notes=notes | settings_note(draft.group.part or source),
             )
+            notes.pop(PROPERTIES, None)  # which only the object's first track has
             tracks.append(draft)
             shapes += draft.shapes
         for what in _left_out(subject):
             findings.left_out(what, source.name)
-        if not own and not subject.gatherer.left_out:
+        if not (own or subject.gatherer.left_out or is_locator(source)):
             findings.warn("Left out for having no geometry on any frame: {}", source.name)
 
     everything = tracks + shapes
@@ -74,7 +87,23 @@ def finish_tracks(
             draft.recording = _settle_fixed(draft, draft.recording, shot, findings)
         _note_unpainted(draft, materials)
     _add_generated_coordinates(shot, everything, materials, findings)
-    return [draft.recording for draft in everything]
+    return [draft.recording for draft in everything] + locators
+
+
+def _locator(
+    subject: Subject, blank: Track, hidden: Array, jumps: Array | None, notes: dict[str, str]
+) -> Recording:
+    return locator(
+        subject.source.name,
+        blank.fps,
+        blank.frame_numbers,
+        subject.matrices,
+        np.concatenate(subject.camera) if subject.camera else None,
+        hidden=hidden if hidden.any() else None,
+        jumps=jumps,
+        metres_per_unit=blank.metres_per_unit,
+        notes=notes | settings_note(subject.source),
+    )
 
 
 def _left_out(subject: Subject) -> Iterator[str]:

@@ -17,6 +17,7 @@ from ...geometry.arrays import Array
 from ...jobs.steps import Status, Steps
 from .evaluation import curves_in
 from .gathering import Gatherer, Shown, gather
+from .selection import is_locator
 from .shot import Shot, go_to, time_stretch
 
 _LANDMARKS = 48  # points of an object that are followed
@@ -26,6 +27,7 @@ _NEAR = 0.15  # of a step; between the frames of a jump, the object is this near
 # Shares of the way between two frames. A held key lets go at the last moment, so the first alone
 # proves most jumps; the second alone clears most smooth motion.
 _PROBES = (0.95, 0.5, 0.25, 0.75)
+_AXES = np.eye(4, 3, dtype=np.float32), 4  # the landmarks of a camera or an empty
 _CONSTANT = 0  # the value of `Keyframe.interpolation`
 
 
@@ -35,11 +37,12 @@ class Trail:
     def __init__(self, gatherer: Gatherer, matrices: Array) -> None:
         self.gatherer, self._matrices = gatherer, matrices
         self._marks: list[tuple[Array, int]] = []
+        self._landmarks = (lambda shown: _AXES) if is_locator(gatherer.source) else _landmarks
         self.jumps = np.zeros(len(matrices), bool)
 
     def add(self, shown: Sequence[Shown] | None) -> None:
         """None stands for the geometry of the frame before."""
-        self._marks.append(self._marks[-1] if shown is None else _landmarks(shown))
+        self._marks.append(self._marks[-1] if shown is None else self._landmarks(shown))
 
     def suspects(self, after_held_keys: Array) -> list[int]:
         """The frames that may not follow on from the one before."""
@@ -61,7 +64,7 @@ class Trail:
 
     def nearness(self, index: int, shown: Sequence[Shown], matrix: Array) -> tuple[bool, bool]:
         """Whether a pose between two frames is close to the earlier, and close to the later."""
-        marks, count = _landmarks(shown) if self._keeps_points else self._marks[index]
+        marks, count = self._landmarks(shown) if self._keeps_points else self._marks[index]
         if count != self._marks[index][1]:
             return False, False
         between = _placed(marks, matrix)

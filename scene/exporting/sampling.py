@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..._errors import MeshReelError
@@ -20,6 +21,8 @@ from .finishing import finish_tracks
 from .gathering import Gatherer, gather
 from .jumps import find_jumps
 from .materials import Materials
+from .relations import name_the_rest
+from .selection import has_geometry, is_locator
 from .shot import Shot, frame_range, go_to, scene_rate, time_stretch
 from .subject import Subject
 from .visibility import Visibility
@@ -32,9 +35,12 @@ _START_SECONDS, _SECONDS_PER_POINT = 1.0, 1.5e-6  # of the encoder, roughly
 def sample(
     shot: Shot, workspace: Workspace, warnings: list[str], notes: list[str] | None = None
 ) -> Steps[list[AnyRecording]]:
-    """The tracks of all objects that have geometry, with their frames in `workspace`."""
+    """The tracks of all geometry, cameras and empties, with their frames in `workspace`."""
     scene, view_layer = shot.scene, shot.view_layer
     findings, materials, store = Findings(), Materials(), workspace.store()
+    kept = [obj for obj in shot.objects if has_geometry(obj) or (shot.locators and is_locator(obj))]
+    name_the_rest(sorted({*shot.objects} - {*kept}, key=lambda obj: obj.name), findings)
+    shot = replace(shot, objects=kept)
     with evaluation.evaluating(scene, view_layer) as overrides:
         view_layer.update()
         visibility = Visibility(shot)
@@ -53,10 +59,10 @@ def sample(
         blank, drafts = _blank_track(shot), {}
         for subject in subjects:
             drafts[subject] = yield from _followed_by(subject.drafts(blank, materials), later)
-        recordings = finish_tracks(shot, drafts, visibility, materials, findings)
+        recordings = finish_tracks(shot, blank, drafts, visibility, materials, findings)
 
-    if not recordings:
-        names = names_text(obj.name for obj in shot.objects)
+    if all(one.track.is_locator for one in recordings):
+        names = names_text(obj.name for obj in shot.objects if has_geometry(obj))
         lost = sorted({what for subject in subjects for what in subject.gatherer.left_out})
         cause = f". MeshReel cannot export {lost[0]}" if lost else ""
         raise MeshReelError(
@@ -96,8 +102,7 @@ def _record_frame(
     stale = [one for one in subjects if not one.gatherer.is_simple or one.source in reshaped]
     shown = dict(zip(stale, gather([one.gatherer for one in stale], depsgraph), strict=True))
     return sum(
-        one.record(index, one.source.evaluated_get(depsgraph).matrix_world, shown.get(one))
-        for one in subjects
+        one.record(index, one.source.evaluated_get(depsgraph), shown.get(one)) for one in subjects
     )
 
 

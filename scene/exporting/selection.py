@@ -1,4 +1,4 @@
-"""Which objects an export takes."""
+"""Which objects an export is given. It stores what it can of them, and names the rest."""
 
 from __future__ import annotations
 
@@ -22,26 +22,31 @@ def has_geometry(obj: bpy.types.Object) -> bool:
     return obj.type in _GEOMETRY_TYPES or obj.is_instancer
 
 
+def is_locator(obj: bpy.types.Object) -> bool:
+    return obj.type in ("CAMERA", "EMPTY") and not has_geometry(obj)
+
+
 def active_object(view_layer: bpy.types.ViewLayer) -> list[bpy.types.Object]:
-    """The active object, or those under it if it is an armature or an empty."""
+    """The active object, with those under it if it is an armature or an empty."""
     active = view_layer.objects.active
     if active is None:
         raise MeshReelError(f"No object is active; {_ADVICE}")
-    return _stood_for(active, view_layer) or _refuse(active)
+    found = _stood_for(active, view_layer)
+    return found if any(map(has_geometry, found)) else _refuse(active)
 
 
 def selected_objects(view_layer: bpy.types.ViewLayer) -> list[bpy.types.Object]:
-    found = [one for obj in view_layer.objects.selected for one in _stood_for(obj, view_layer)]
-    if not found:
+    found = _all_of(view_layer.objects.selected, view_layer)
+    if not any(map(has_geometry, found)):
         raise MeshReelError("The selection has no mesh or other geometry")
-    return list(dict.fromkeys(found))
+    return found
 
 
 def collection_objects(name: str, view_layer: Any) -> list[bpy.types.Object]:
     """Of the collection with this name, or of the active one if the name is empty."""
     collection = collection_named(name, view_layer)
-    found = [_surface_of(obj, view_layer) for obj in collection.all_objects if has_geometry(obj)]
-    if found:
+    found = [_surface_of(obj, view_layer) for obj in collection.all_objects]
+    if any(map(has_geometry, found)):
         return list(dict.fromkeys(found))
     raise MeshReelError(f"The collection {collection.name!r} has no mesh or other geometry")
 
@@ -59,14 +64,23 @@ def named_objects(names: Iterable[str]) -> list[bpy.types.Object]:
     for name in names:
         if (obj := bpy.data.objects.get(name)) is None:
             raise MeshReelError(f"There is no object {name!r}")
-        objects += _stood_for(obj, bpy.context.view_layer) or _refuse(obj)
-    return list(dict.fromkeys(objects))
+        objects.append(obj)
+    found = _all_of(objects, bpy.context.view_layer)
+    return found if not found or any(map(has_geometry, found)) else _refuse(objects[0])
+
+
+def _all_of(objects: Iterable[Any], view_layer: Any) -> list[bpy.types.Object]:
+    found: dict[Any, None] = {}
+    for obj in objects:
+        if obj not in found:  # or else all that is under it has been found too
+            found |= dict.fromkeys(_stood_for(obj, view_layer))
+    return list(found)
 
 
 def _stood_for(obj: Any, view_layer: Any) -> list[bpy.types.Object]:
-    """An armature or an empty stands for the geometry below it, and for what it deforms."""
+    """An armature or an empty brings along what is below it, and what it deforms."""
     if obj.type not in ("ARMATURE", "EMPTY"):
-        return [_surface_of(obj, view_layer)] if has_geometry(obj) else []
+        return [_surface_of(obj, view_layer)]
     family = {obj, *obj.children_recursive}
     rigs = [one for one in family if one.type == "ARMATURE"]
     widgets = {bone.custom_shape for rig in rigs if rig.pose for bone in rig.pose.bones}
@@ -77,7 +91,7 @@ def _stood_for(obj: Any, view_layer: Any) -> list[bpy.types.Object]:
         )
 
     scene = view_layer.id_data
-    found = (one for one in scene.objects if belongs(one) and has_geometry(one))
+    found = (one for one in scene.objects if belongs(one))
     return list(dict.fromkeys(_surface_of(one, view_layer) for one in found if one not in widgets))
 
 

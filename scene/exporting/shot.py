@@ -24,6 +24,7 @@ class Shot:
     """`channels` are among `geometry.track.CHANNELS`.
 
     Without `animated_attributes`, an attribute that changes keeps its first frame's values.
+    Without `locators`, the cameras and empties among the `objects` are left out.
     """
 
     scene: bpy.types.Scene
@@ -35,6 +36,8 @@ class Shot:
     animated_attributes: bool = True
     vertex_groups: bool = True
     instances: Instancing = "AUTO"
+    locators: bool = True
+    records_origin: bool = True
 
 
 def frame_range(start: float, end: float, step: float = 1.0) -> Array:

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.joining import join_frames
 from ...geometry.mesh import GeometryType, Mesh
 from ...geometry.track import Frame, Track
 from ...jobs.steps import Status, Steps
 from ...reel.array_store import ArrayStore
+from ..cameras import read_camera
+from ..custom_properties import read_properties
 from ..meshes.reading import numbers_of
 from .gathering import Gatherer, Group, Shown
 from .instances import InstanceLog, as_points, realized
@@ -53,11 +56,17 @@ class Subject:
         self._shot, self._store = shot, store
         self.matrices = np.empty((len(shot.frames), 4, 4))
         self.trail = Trail(gatherer, self.matrices)
+        self.properties: dict[str, Any] = {}  # on the first frame
+        self.camera: list[Array] = []
         self._groups: dict[Group, _Collected] = {}
 
-    def record(self, index: int, matrix: Any, shown: Sequence[Shown] | None) -> int:
+    def record(self, index: int, evaluated: Any, shown: Sequence[Shown] | None) -> int:
         """None stands for the geometry of the frame before. Returns how many points are new."""
-        self.matrices.reshape(-1, 16)[index] = numbers_of(matrix)
+        self.matrices.reshape(-1, 16)[index] = numbers_of(evaluated.matrix_world)
+        if not index:
+            self.properties = read_properties(self.source)
+        if evaluated.type == "CAMERA":
+            self.camera.append(read_camera(evaluated, self._shot.scene))
         self.trail.add(shown)
         if shown is None:
             return 0

@@ -15,6 +15,7 @@ import numpy as np
 from ...geometry.arrays import Array
 from ...jobs.steps import Status, Steps
 from .evaluation import Overrides, all_curves, nodes_of, scripts_run
+from .selection import has_geometry
 from .shot import Shot, go_to
 from .simulation import restart
 
@@ -124,8 +125,9 @@ class Visibility:
         """(F, 2) flags for each of the shot's objects, once all frames are recorded."""
         flags = {obj: self._flags[:, self._rows[obj]] | self._outside[obj] for obj in self._outside}
         # Whoever exports nothing but hidden objects does not want an import that shows nothing.
-        if all(one[:, VIEWPORT].all() for one in flags.values()):
-            for one in flags.values():
+        geometry = [one for obj, one in flags.items() if has_geometry(obj)]
+        if all(one[:, VIEWPORT].all() for one in geometry):
+            for one in geometry:
                 one[:, VIEWPORT] = False
         return flags
 

@@ -15,9 +15,10 @@ from ...formats.text import plain
 from ...geometry.arrays import Array
 from ...geometry.changing import AnyRecording
 from ...geometry.conventions import GENERATED, IN_FITTED_BOX
+from ...geometry.track import Track
 from ...jobs.unpacking import Unpacked
 from ...jobs.workspace import Workspace
-from .. import motion
+from .. import cameras, motion
 from ..exporting.shot import scene_rate
 from ..given import remember
 from ..keyframes import Animator, takeover_times
@@ -36,7 +37,8 @@ class Piece:
     """A decoded track. `file` holds its keys or its cache; `columns` are a sequence cache's.
 
     `recording` is there for the methods that read frames while they build. `has_stream` says
-    that a stream plays it, or its attributes, or sets its time.
+    that a stream plays it, or its attributes, or sets its time. A child is keyed in the `space`
+    of its parent's track.
     """
 
     step: Step
@@ -46,6 +48,7 @@ class Piece:
     recording: AnyRecording | None = None
     has_stream: bool = False
     obj: Any = None
+    space: Track | None = None
 
     @property
     def times(self) -> Array:
@@ -74,11 +77,11 @@ class Animating:
         obj, track, times = piece.obj, piece.unpacked.track, piece.times
         if piece.step.target:  # first, so that the new tables get the names of the old ones
             modifiers.remove(obj, modifiers.ATTRIBUTES)
-        if not track.is_shape:
+        if track.is_object:
             self._move(piece, times)
         if piece.file or piece.recording or piece.step.slides or piece.unpacked.tables:
             yield from self._deform(piece, times)
-        if piece.step.target:
+        if piece.step.target and not track.is_locator:
             self._remove_the_rest(piece)
         if piece.has_stream:
             self._attach_stream(piece)
@@ -95,7 +98,14 @@ class Animating:
         yield 1.0
 
     def _move(self, piece: Piece, times: Array) -> None:
-        arguments = piece.obj, piece.unpacked.track, times, piece.step.placement, self._animator
+        obj, world, placement = piece.obj, piece.unpacked.track, piece.step.placement
+        is_other = world.camera is not None and cameras.follow(
+            obj, world, times, placement, self._animator
+        )
+        if is_other and piece.step.target:
+            self._result.note(obj, "camera settings")
+        track, placement = motion.in_space(world, placement, piece.space)
+        arguments = obj, track, times, placement, self._animator
         if not piece.step.target:
             motion.place(*arguments)
         elif motion.follow(*arguments, self._result.warnings):

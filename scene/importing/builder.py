@@ -16,6 +16,8 @@ from ...jobs.steps import Status, Steps
 from ...jobs.workspace import Workspace
 from ...reel.reader import Reel
 from .. import motion
+from ..custom_properties import apply_properties
+from ..given import recall
 from ..meshes import carriers, modifiers
 from ..object_settings import apply_settings
 from ..playback import clock, stream
@@ -23,11 +25,21 @@ from ..wording import names_text
 from . import records, targets
 from .animating import Animating, Piece
 from .caches import Caches
+from .hierarchy import Hierarchy, choose_leaders, look_through
 from .matching import Matches, is_ours
 from .objects import Objects, keep_rest_pose
 from .request import Imported, Request
 
-_DATA = ("objects", "meshes", "hair_curves", "materials", "node_groups", "cache_files", "actions")
+_DATA = (
+    "objects",
+    "meshes",
+    "hair_curves",
+    "cameras",
+    "materials",
+    "node_groups",
+    "cache_files",
+    "actions",
+)
 
 
 class Builder:
@@ -40,15 +52,14 @@ class Builder:
         self._name, self._objects = plain(request.path.stem), Objects(result.warnings)
         self._made: list[Any] = []  # objects and collections
         self._animating = Animating(request, workspace, result, self._made)
+        self._hierarchy = Hierarchy(request, reel, result.warnings)
         folder = request.cache_folder or request.path.parent
         self._caches = Caches(folder, request.path.stem, matches.tracks)
         self._fingerprint = records.fingerprint(request.source.path)
         self._names = [plain(track.header.name) for track in reel.tracks]
         self._data_before: set[Any] | None = None
-        shapes = [
-            obj for obj, index in matches.tracks.items() if reel.tracks[index].header.is_shape
-        ]
-        others = [obj for obj in matches.tracks if obj not in shapes]
+        shapes = [obj for obj, n in matches.tracks.items() if not reel.tracks[n].header.is_object]
+        others = [obj for obj in matches.tracks if obj not in shapes and "space" not in recall(obj)]
         # The collection of the objects that instances show.
         self._shapes: Any = next((home for obj in shapes for home in obj.users_collection), None)
         self._parent = next((obj.parent for obj in others if motion.has_our_parent(obj)), None)
@@ -76,11 +87,15 @@ class Builder:
         new = [piece for piece in pieces if not piece.step.target]
         for number, piece in enumerate(new):
             piece.obj = self._objects.new(piece.unpacked, piece.step.method)
-            self._link(piece.obj, piece.unpacked.track.is_shape)
+            piece.obj.meshreel.track = plain(piece.unpacked.track.name)
+            self._link(piece.obj, not piece.unpacked.track.is_object)
+            yield Status(f"Building {piece.unpacked.track.name}", (number + 1) / len(new) / 2)
+        self._hierarchy.arrange(new, list(self._matches.tracks))
+        for number, piece in enumerate(new, len(new)):
             self._give_parent(piece)
             label = f"Building {piece.unpacked.track.name}"
             for done in self._animating.animate(piece):
-                yield Status(label, (number + done) / len(new))
+                yield Status(label, (number + done) / len(new) / 2)
 
     def finish(self, pieces: Sequence[Piece]) -> None:
         """In one go, so that the user's objects are never left half done."""
@@ -88,6 +103,7 @@ class Builder:
         record = self._record()
         with stream.paused():
             targets.prepare(old, self._request, self._result)
+            self._hierarchy.arrange(old, [one.obj for one in pieces if not one.step.target])
             for piece in old:
                 self._give_parent(piece)
                 for _ in self._animating.animate(piece):
@@ -100,7 +116,10 @@ class Builder:
         shapes = {one.unpacked.track.name: one.obj for one in pieces if one.unpacked.track.is_shape}
         for piece in pieces:
             self._show(piece, shapes)
-        self._join(record, [*(piece.obj for piece in pieces), *self._matches.gone])
+        objects = [*(piece.obj for piece in pieces), *self._matches.gone]
+        choose_leaders(pieces, self._request.mode)
+        look_through(pieces, objects, self._request.scene)
+        self._join(record, objects)
 
     def _deliver_caches(self, piece: Piece) -> Steps[None]:
         if piece.file and piece.step.method.endswith("_CACHE"):
@@ -122,8 +141,9 @@ class Builder:
 
     def _give_parent(self, piece: Piece) -> None:
         obj, track, is_new = piece.obj, piece.unpacked.track, not piece.step.target
-        if track.is_shape or motion.has_our_parent(obj):
+        if not track.is_object or motion.has_given_parent(obj):
             return
+        track, _ = motion.in_space(track, piece.step.placement, piece.space)
         if is_new and (sibling := self._sibling) and not motion.has_our_parent(sibling):
             for path in ("parent", "parent_type", "parent_bone", "matrix_parent_inverse"):
                 setattr(obj, path, getattr(sibling, path))
@@ -141,7 +161,7 @@ class Builder:
         """Make a carrier show its geometry, now that the shapes of all instances exist."""
         obj, track, target = piece.obj, piece.unpacked.track, piece.step.target
         shown = target if target and target != obj else carriers.shown_by(obj) if target else obj
-        if not target or is_ours(obj):
+        if not track.is_locator and (not target or is_ours(obj)):
             keep_rest_pose(obj, piece.unpacked, piece.step.method)
             if track.mesh.geometry == "curves" and shown.type == "MESH":
                 shown = self._curves_for(obj, track.is_shape)
@@ -151,8 +171,10 @@ class Builder:
                 carriers.show_carried(obj, shown, track.mesh, [shapes.get(n) for n in track.shapes])
             else:
                 modifiers.remove(obj, modifiers.GEOMETRY)
+        if not target or is_ours(obj):
             apply_settings(shown, track.notes)
-        if not track.is_shape:
+            apply_properties(shown, track.notes)
+        if track.is_object:
             self._result.objects.append(shown)
         if not target and self._request.targets:
             self._result.note(shown, "new")

@@ -118,6 +118,8 @@ def _kind_of(step: Step) -> Hashable:
 def _has_stream(request: Request, reel: Reel, piece: Piece) -> bool:
     """In the Stream mode, a stream's controls retime a rigid piece too, and stay while it rests."""
     step = piece.step
+    if piece.unpacked.track.is_locator:
+        return False
     if step.method == "STREAM" or streams_attributes(reel, step):
         return True
     had_stream = step.target and stream.streams(step.target.data)

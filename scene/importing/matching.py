@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ..._errors import MeshReelError
 from ...formats.text import plain
 from ...geometry.mesh import Mesh
 from ...reel.reader import Reel
-from ..given import recall
+from ..given import is_locator, recall
 from ..meshes import modifiers
 from ..meshes.carriers import shown_by
 from ..meshes.reading import read_topology
@@ -41,7 +42,7 @@ def assign(request: Request, reel: Reel, warnings: list[str]) -> Matches:
         places.setdefault(plain(header.name), []).append(index)
     for obj in request.targets:
         named = [n for n in places.get(track_of(obj), ()) if _is_of_its_kind(obj, reel, n)]
-        if obj.library or obj.override_library or obj.data.library or obj.data.override_library:
+        if any(one and (one.library or one.override_library) for one in (obj, obj.data)):
             _leave(
                 request, found, obj, "is linked from another file; make it local first", warnings
             )
@@ -69,6 +70,8 @@ def assign(request: Request, reel: Reel, warnings: list[str]) -> Matches:
 def is_ours(obj: Any) -> bool:
     """Whether an import made the object's data, which may then be replaced. MeshReel 2.0 left
     no note of that, but its streams and sequence caches are of no use without their file."""
+    if is_locator(obj):
+        return True
     cache = obj.modifiers.get(modifiers.CACHE)
     is_replaced = stream.streams(obj.data) or (cache and cache.type != "MESH_CACHE")
     return bool(recall(obj.data) or is_replaced) and not recall(obj).get("is_the_users")
@@ -127,8 +130,11 @@ def _leave(request: Request, found: Matches, obj: Any, why: str, warnings: list[
 
 
 def _is_of_its_kind(obj: Any, reel: Reel, index: int) -> bool:
-    """Blender cannot turn a mesh into curves, or back."""
-    is_curves = reel.mesh(reel.tracks[index].header.mesh).geometry == "curves"
+    """Blender cannot turn a mesh into curves, a camera or an empty, or back."""
+    header = reel.tracks[index].header
+    if header.is_locator or is_locator(obj):
+        return header.is_locator and obj.type == ("EMPTY" if header.camera is None else "CAMERA")
+    is_curves = reel.mesh(header.mesh).geometry == "curves"
     return is_curves == (shown_by(obj).type == "CURVES")
 
 
@@ -136,11 +142,11 @@ def _may_take_another(obj: Any, request: Request, reel: Reel) -> bool:
     """A character may be given another animation, but one of a shot's objects not another's."""
     if not track_of(obj):
         return True
-    if record := record_of(obj):
-        return (
-            len(json.loads(record.meshreel.tracks)) == 1 == len(request.targets) == len(reel.tracks)
-        )
-    return len(request.targets) == 1 == len(reel.tracks)
+    choices, record = sum(not one.header.is_locator for one in reel.tracks), record_of(obj)
+    if is_locator(obj) or not len(request.targets) == 1 == choices:
+        return False
+    members = (one for one in bpy.data.objects if is_locator(one) and record_of(one) == record)
+    return not record or len({*json.loads(record.meshreel.tracks)} - {*map(track_of, members)}) == 1
 
 
 def _match_strangers(objects: list[Any], reel: Reel, taken: set[int]) -> dict[Any, int]:
@@ -149,6 +155,7 @@ def _match_strangers(objects: list[Any], reel: Reel, taken: set[int]) -> dict[An
     if not objects:
         return {}
     places = {track.header.name: n for n, track in enumerate(reel.tracks)}
+    places = {name: n for name, n in places.items() if not reel.tracks[n].header.is_locator}
     pieces = {name for name, n in places.items() if reel.is_rigid(reel.tracks[n])}
     owners = {obj.data if pieces.isdisjoint(track_names(obj)) else obj: obj for obj in objects}
     found, meshes = {}, {}

@@ -32,6 +32,9 @@ class Objects:
 
     def new(self, one: Unpacked, method: Method) -> Any:
         name, key = plain(one.track.name), sharing_key(one, method)
+        if one.track.is_locator:
+            data = None if one.track.camera is None else bpy.data.cameras.new(name)
+            return bpy.data.objects.new(name, data)
         if key in self._shared:
             return bpy.data.objects.new(name, self._shared[key])
         is_curves = one.track.mesh.geometry == "curves" and CAN_FILL_CURVES

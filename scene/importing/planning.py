@@ -14,6 +14,7 @@ from ..._errors import MeshReelError
 from ..._units import size_text
 from ...geometry.arrays import Array, squared_lengths
 from ...geometry.conventions import GENERATED
+from ...geometry.locators import PARENT
 from ...geometry.mesh import Mesh
 from ...geometry.transforms import has_shear
 from ...jobs.attribute_tables import rows_of, without_channels
@@ -27,7 +28,7 @@ from ..meshes.attributes import positions_of
 from ..meshes.building import repeats_a_vertex
 from ..meshes.content import work_on
 from ..meshes.materials import reads_object_space
-from ..playback import stream
+from ..playback import retiming, stream
 from ..wording import names_text
 from . import attribute_nodes, frame_meshes, sequence_cache, timing
 from .matching import Matches, is_ours
@@ -139,10 +140,11 @@ def _placed(
     headers = [track.header for track in reel.tracks]
     first_seconds = min(float(one.frame_numbers[0] / one.fps) for one in headers)
     sets_world = request.purpose == "IMPORT" and (request.scale, request.up_axis) != (1, "Z")
+    leaders = retiming.leaders_among(request.targets) if request.mode != "STREAM" else {}
     kept = (
         {}
         if request.sets_time
-        else {one: _timing_of(request, one.target) for one in steps if one.target}
+        else {s: _timing_of(request, leaders.get(s.target, s.target)) for s in steps if s.target}
     )
     usual = [one for one, _ in Counter(filter(None, kept.values())).most_common(1)]
     for step in steps:
@@ -213,9 +215,12 @@ def _step_for(request: Request, reel: Reel, index: int, target: Any = None) -> S
         return Step(index, method, target, slides=method != "STREAM")
     if not deforms or track.header.is_shape or reads_object_space(mesh):
         return Step(index, method, target)
+    if any(one.header.notes.get(PARENT) == track.header.name for one in reel.tracks):
+        return Step(index, method, target)  # its children are keyed in the file's space
     # The user's children and modifiers rely on the space that an object has.
     may_align = not target or recall(target).get("is_aligned", False)
-    return Step(index, method, target, has_shear(track.header.matrices), may_align)
+    bakes_shear = PARENT not in track.header.notes and has_shear(track.header.matrices)
+    return Step(index, method, target, bakes_shear, may_align)
 
 
 def _table_bytes(request: Request, reel: Reel, step: Step) -> int:

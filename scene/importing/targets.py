@@ -9,7 +9,7 @@ import bpy
 from mathutils import Matrix
 
 from .. import motion
-from ..given import recall, remember
+from ..given import is_locator, recall, remember
 from ..keyframes import own_curves, remove_curves
 from ..meshes import carriers, modifiers
 from ..meshes.attributes import positions_of
@@ -39,12 +39,14 @@ def prepare(pieces: Sequence[Piece], request: Request, result: Imported) -> None
         piece.obj = obj = piece.step.target
         if stream.streams(obj.data):
             retiming.release(obj.data)
+        elif is_locator(obj):
+            retiming.release_object(obj)
         if obj.meshreel.is_gone:
             obj.meshreel.is_gone = False
             result.note(obj, "back")
         if obj.type == "CURVES" and piece.step.method in SEQUENCES:
             piece.obj = _carrier_for(obj)
-    for group in _sharing_data(pieces, own):
+    for group in _sharing_data([one for one in pieces if not is_locator(one.obj)], own):
         piece, users = group[0], [one.obj for one in group]
         shape_keys.remove_keys(piece.obj)
         if piece in own:
@@ -67,6 +69,8 @@ def hide(obj: Any, request: Request, result: Imported) -> None:
     if stream.streams(obj.data):
         retiming.release(obj.data)
         stream.set_source(obj.data, request.source, keeps_levels=True)
+    elif is_locator(obj):
+        retiming.release_object(obj)
     if not obj.meshreel.is_gone:
         obj.meshreel.track, obj.meshreel.is_gone = track_of(obj), True
         motion.hide(obj)

@@ -31,7 +31,8 @@ def of_keys(obj: Any) -> Timing | None:
     if "timing" not in (given := recall(obj)):
         return None
     timing, (first, last, count) = Timing.of(given["timing"]), given["span"]
-    spans = _span(getattr(obj.data, "shape_keys", None)), mesh_cache.span_of(obj, count), _span(obj)
+    keyed = obj.data if obj.type == "CAMERA" else getattr(obj.data, "shape_keys", None)
+    spans = _span(keyed), mesh_cache.span_of(obj, count), _span(obj)
     for start, end in filter(None, spans):
         if abs(start - first) + abs(end - last) > _NOISE and (end > start or last == first):
             scale = (

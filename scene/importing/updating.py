@@ -17,7 +17,7 @@ from ...jobs.steps import Status, Steps
 from ...jobs.unpacking import Mode
 from ...reel.playback.files import Excerpt
 from ..meshes.carriers import carrier_of
-from ..playback import packing, playing, stream
+from ..playback import packing, playing, retiming, stream
 from ..wording import names_text
 from . import caches
 from .importer import import_reels
@@ -54,7 +54,9 @@ def bake(selected: Sequence[Any], mode: Mode, context: Any, watch: Watch) -> Ste
             elif streams:
                 request = _request(one, one.path, context.scene)
                 if len(streams) < len(one.streams):
-                    request = replace(request, targets=streams)
+                    leaders = retiming.leaders_among(one.objects)
+                    led = [obj for obj, leader in leaders.items() if leader in streams]
+                    request = replace(request, targets=streams + led)
                 if one.packed:
                     copy = Path(spare, f"{number}.mreel")
                     copy.write_bytes(packing.bytes_of(one.packed))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Hashable
 from typing import Any
@@ -19,12 +20,13 @@ from .decoding import OpenFile
 
 
 class Player:
-    """What is known of a stream beyond its settings. Undo spoils `data` and `objects`, so they
-    are set anew before each use."""
+    """What is known of a stream beyond its settings. Undo spoils `data` and its objects, so
+    they are set anew before each use."""
 
     def __init__(self) -> None:
         self.data: Any = None
         self.objects: list[Any] = []
+        self.followers: list[Any] = []  # the cameras and empties that keep its time
         self.file: OpenFile | None = None
         self.opened: OpenTrack | None = None
         self.moments: Any = None  # of `Clock.read`: now, and at each of the clock's other steps
@@ -57,7 +59,7 @@ class Player:
             if not settings.is_property_set("key_scale"):
                 retiming.find_key_timing(settings, self.objects, opened.track.frame_numbers)
             if self._keyed_from != (opened, *motions.values()):
-                renewal.renew_keys(motions, opened)
+                renewal.renew_keys(self.data, motions, opened)
                 self._keyed_from = opened, *motions.values()
 
     def find_moments(self, times: clock.Times, known: float | None) -> None:
@@ -112,7 +114,7 @@ class Player:
         is_posed = settings.use_positions or (self.opened and self.opened.has_values)
         self.is_resting = not (is_retimed or is_posed or settings.mutes_keys or self.lost)
         self.is_resting &= not self.problem
-        return retiming.Moved(settings, list(objects), self.moments[0], is_retimed)
+        return retiming.Moved(settings, [*objects, *self.followers], self.moments[0], is_retimed)
 
     def _find_tracks(self, file: OpenFile) -> tuple[StoredTrack, dict[Any, StoredTrack]]:
         """The data's track, and that of each object. Rigid pieces may share a mesh."""
@@ -130,8 +132,12 @@ class Player:
             except MeshReelError as error:
                 self.lost[obj.session_uid] = plain(str(error))
         try:
-            return file.find(settings.track, settings.track_index), motions
+            own = file.find(settings.track, settings.track_index)
         except MeshReelError:
             if not motions:
                 raise
-            return next(iter(motions.values())), motions
+            own = next(iter(motions.values()))
+        for obj in self.followers:
+            with contextlib.suppress(MeshReelError):  # it stays until Update from File
+                motions[obj] = file.find(obj.meshreel.track, obj.meshreel.track_index)
+        return own, motions

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import bpy
@@ -216,9 +217,15 @@ def _gather(scene: Any) -> dict[Player, bool]:
         found, resting = stream.all_streams(), set()
     users: dict[Any, list[Any]] = {data: [] for data in found}
     obj: Any
+    others = []
     for obj in bpy.data.objects if users else ():
         if obj.data in users and not obj.meshreel.is_gone:
             users[obj.data].append(obj)
+        elif obj.type in ("CAMERA", "EMPTY"):
+            others.append(obj)
+    followers: dict[Any, list[Any]] = {}
+    for obj, leader in retiming.leaders_among(others and chain(others, *users.values())).items():
+        followers.setdefault(leader.data, []).append(obj)
     _session.players, _session.needs_depsgraph = {uid: known[uid] for uid in resting}, False
     players = {}
     for data, objects in users.items():
@@ -227,7 +234,7 @@ def _gather(scene: Any) -> dict[Player, bool]:
         player = _session.players[data.session_uid] = known.get(data.session_uid) or Player()
         if not player.file:
             _adopt(data, scene)
-        player.data, player.objects = data, objects
+        player.data, player.objects, player.followers = data, objects, followers.get(data, [])
         switches = [
             any(stream.is_switched_on(one, way) for one in objects) for way in (False, True)
         ]

@@ -13,31 +13,36 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MeshReelError
+from ...formats.text import plain
 from ...geometry.arrays import Array
+from ...geometry.cameras import as_table
+from ...geometry.locators import can_carry
 from ...geometry.mesh import Mesh
 from ...geometry.track import Track
 from ...jobs.unpacking import Unpacked
 from ...reel.playback.open_track import OpenTrack
 from ...reel.reader import StoredTrack
-from .. import motion
-from ..given import recall
+from .. import cameras, motion
+from ..given import is_locator, recall
 from ..keyframes import Animator
 from ..meshes.content import content_of, work_on
 from ..meshes.revising import revise
 from . import retiming, stream
 
 
-def renew_keys(motions: Mapping[Any, StoredTrack], opened: OpenTrack) -> None:
+def renew_keys(data: Any, motions: Mapping[Any, StoredTrack], opened: OpenTrack) -> None:
     """Key those objects again whose track now moves, or is hidden, in another way."""
-    for obj in filter(stream.sets_the_time, motions):
-        settings, noted, stored = obj.data.meshreel, obj.meshreel, motions[obj]
+    for obj in (one for one in motions if is_locator(one) or stream.sets_the_time(one)):
+        settings, noted, stored = data.meshreel, obj.meshreel, motions[obj]
         track = opened.track if stored is opened.stored else stored.header.track(Mesh(0))
         if not (noted.given or obj.library or obj.override_library):  # as from MeshReel 2.0
             motion.assume_placed(obj, track, np.reshape(noted.placement, (4, 4)))
-        if (checksum := _checksum(track)) == noted.checksum:
+        space = _space_of(obj, track, opened)
+        if (checksum := _checksum(track) + (_checksum(space) if space else "")) == noted.checksum:
             continue
-        if noted.checksum and not track.is_shape:
-            _key_again(obj, track, settings.key_offset + settings.key_scale * track.frame_numbers)
+        if noted.checksum and track.is_object:
+            times = settings.key_offset + settings.key_scale * track.frame_numbers
+            _key_again(obj, track, times, space)
         noted.checksum = checksum
 
 
@@ -69,18 +74,37 @@ def renew_topology(data: Any, objects: Sequence[Any], opened: OpenTrack) -> None
     data.meshreel.topology = opened.topology
 
 
-def _key_again(obj: Any, track: Track, times: Array) -> None:
+def _space_of(obj: Any, track: Track, opened: OpenTrack) -> Track | None:
+    """The track of the parent to which an object's keys are relative, if they are."""
+    if not (name := recall(obj).get("space")):
+        return None
+    headers = (one.header for one in reversed(opened.reel.tracks))  # empties come last
+    header = next((one for one in headers if plain(one.name) == name), None)
+    if header and np.isin(track.frame_numbers, header.frame_numbers).all():
+        space = header.track(Mesh(0)).at(np.searchsorted(header.frame_numbers, track.frame_numbers))
+        if can_carry(space, track):
+            return space
+    raise MeshReelError(f"{obj.name!r} no longer has the parent {name!r}; use Update from File")
+
+
+def _key_again(obj: Any, track: Track, times: Array, space: Track | None) -> None:
     if obj.library or obj.override_library:
         raise MeshReelError(
             f"{obj.name!r} now moves in another way; open and save its library to update its keys"
         )
-    retiming.release(obj.data)
-    placement = np.reshape(obj.meshreel.placement, (4, 4))
-    motion.follow(obj, track, times, placement, Animator(obj.name), [])
+    retiming.release_object(obj)
+    placement, animator = np.reshape(obj.meshreel.placement, (4, 4)), Animator(obj.name)
+    if track.camera is not None and obj.type == "CAMERA":
+        cameras.follow(obj, track, times, placement, animator)
+    track, placement = motion.in_space(track, placement, space)
+    motion.follow(obj, track, times, placement, animator, [])
 
 
 def _checksum(track: Track) -> str:
-    """All still tracks have the same one, so their objects stay where the user has put them."""
-    if not motion.is_animated(track):
+    """All still geometry has the same one, so its objects stay where the user has put them."""
+    if not (motion.is_animated(track) or track.is_locator):
         return "still"
-    return f"{motion.checksum(track.frame_numbers, track.matrices, track.hidden, track.jumps):08x}"
+    arrays = track.frame_numbers, track.matrices, track.hidden, track.jumps
+    return (
+        f"{motion.checksum(*arrays, None if track.camera is None else as_table(track.camera)):08x}"
+    )

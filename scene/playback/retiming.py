@@ -1,20 +1,25 @@
 """Moving a streamed object in step with its stream.
 
 An import keys the object's transform and visibility. Blender plays those keys for as long as the
-stream's timing is that of the import. Otherwise they are muted, and evaluated here.
+stream's timing is that of the import. Otherwise they are muted, and evaluated here. The
+cameras and empties of an import have no stream, so each follows one of the others, its leader.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import bpy
 from mathutils import Quaternion
 
 from ...geometry.arrays import Array
+from .. import cameras
+from ..given import is_locator, recall
 from ..keyframes import own_curves
+from . import stream
 
+_KINDS = ("MESH", "CURVES", "CAMERA", "EMPTY")
 _ON_KEY = 2e-3  # frames; float32 timing may fall just short of a key where the object jumps
 
 
@@ -27,12 +32,31 @@ class Moved(NamedTuple):
     is_retimed: bool
 
 
+def leaders_among(objects: Iterable[Any]) -> dict[Any, Any]:
+    """For each camera and empty, the streamed object that it remembers, or its import's first."""
+    members = [obj for obj in objects if obj.type in _KINDS and not obj.meshreel.is_gone]
+    if not (locators := [obj for obj in members if is_locator(obj) and "leader" in recall(obj)]):
+        return {}
+    streamed = [obj for obj in members if stream.streams(obj.data) and stream.sets_the_time(obj)]
+    choices = {
+        (obj.meshreel.record, name): obj
+        for obj in sorted(streamed, key=lambda obj: obj.meshreel.track_index)[::-1]
+        for name in (obj.meshreel.track, None)
+    }
+    found = {
+        obj: choices.get((record, recall(obj).get("leader"))) or choices.get((record, None))
+        for obj in locators
+        if (record := obj.meshreel.record)
+    }
+    return {obj: leader for obj, leader in found.items() if leader}
+
+
 def move_objects(streams: Sequence[Moved]) -> None:
     """Copies may share an action, so one retimed stream takes over the keys of the others too."""
     if not any(one.is_retimed or one.settings.mutes_keys for one in streams):
         return
     keyed = [
-        (one, obj, curves) for one in streams for obj in one.objects if (curves := own_curves(obj))
+        (one, obj, curves) for one in streams for obj in one.objects if (curves := _curves(obj))
     ]
     muted = {curves[0].group.as_pointer() for one, _, curves in keyed if one.is_retimed}
     flags: dict[Any, bool] = {}
@@ -52,8 +76,13 @@ def move_objects(streams: Sequence[Moved]) -> None:
 def release(data: Any) -> None:
     """Let Blender play the keys of a stream's objects again."""
     for obj in bpy.data.objects if data.meshreel.mutes_keys else ():
-        if obj.data == data and (curves := own_curves(obj)):
-            _mute(obj, curves, False)
+        if obj.data == data:
+            release_object(obj)
+
+
+def release_object(obj: Any) -> None:
+    if curves := _curves(obj):
+        _mute(obj, curves, False)
 
 
 def find_key_timing(settings: Any, objects: Sequence[Any], numbers: Array) -> None:
@@ -70,17 +99,22 @@ def find_key_timing(settings: Any, objects: Sequence[Any], numbers: Array) -> No
     settings.key_offset, settings.key_scale = offset, scale
 
 
+def _curves(obj: Any) -> list[Any]:
+    return own_curves(obj) + (own_curves(obj.data) if obj.type == "CAMERA" else [])
+
+
 def _mute(obj: Any, curves: Sequence[Any], is_muted: bool) -> None:
     """The group's switch notes the state. Slotted actions ignore it, so each curve follows."""
-    group, noted = curves[0].group, obj.meshreel
-    if group.mute == is_muted:
+    noted = obj.meshreel
+    if curves[0].group.mute == is_muted:
         return
     if is_muted:
         noted.muted_by_user = " ".join(_name(curve) for curve in curves if curve.mute)
-    group.mute = is_muted
     for curve in curves:
         curve.mute = is_muted or _name(curve) in noted.muted_by_user.split()
-    group.id_data.update_tag()
+    for group in (curves[0].group, curves[-1].group):  # a camera's data has one of its own
+        group.mute = is_muted
+        group.id_data.update_tag()
     obj.update_tag(refresh={"TIME"})
 
 
@@ -95,7 +129,10 @@ def _evaluate(obj: Any, curves: Sequence[Any], settings: Any, moment: Any) -> No
         for path, other in _values_at(obj, curves, time).items():
             values[path] = _mixed(values[path], other, fade)
     for path, value in values.items():
-        if value != getattr(obj, path):  # each assignment makes Blender evaluate the object again
+        if path in cameras.PATHS:
+            if value != cameras.setting(obj.data, path):
+                cameras.change(obj.data, path, value)
+        elif value != getattr(obj, path):  # each assignment makes Blender evaluate the object again
             setattr(obj, path, value)
 
 
@@ -105,7 +142,11 @@ def _values_at(obj: Any, curves: Sequence[Any], time: float) -> dict[str, Any]:
     skipped = obj.meshreel.muted_by_user.split()
     for curve in curves:
         path, index = curve.data_path, curve.array_index
-        if not path.isidentifier() or (skipped and _name(curve) in skipped):
+        if skipped and _name(curve) in skipped:
+            continue
+        if path in cameras.PATHS:
+            values[path] = curve.evaluate(time)
+        if path in cameras.PATHS or not path.isidentifier():
             continue
         if path.startswith("hide_"):
             values[path] = curve.evaluate(time) > 0.5
@@ -122,6 +163,6 @@ def _values_at(obj: Any, curves: Sequence[Any], time: float) -> dict[str, Any]:
 def _mixed(first: Any, second: Any, share: float) -> Any:
     if isinstance(first, Quaternion):
         return first.normalized().slerp(second.normalized(), share)
-    if hasattr(first, "lerp"):
+    if hasattr(first, "lerp") or isinstance(first, float):
         return first * (1 - share) + second * share
     return first if share < 0.5 else second

@@ -9,7 +9,9 @@ from shots import PROPERTIES, shot
 
 import meshreel
 from meshreel.geometry.locators import locator, parents_of, properties_of
+from meshreel.geometry.origin import Origin, origins_in, with_origins
 from meshreel.geometry.track import RepeatedPose
+from meshreel.reel.editing.inspection import inspected, write_sound_part
 from meshreel.reel.editing.join import join_reels
 from meshreel.reel.planning.settings import Settings, Target
 from meshreel.reel.reader import Reel
@@ -48,6 +50,21 @@ def test_joined_parts_keep_each_frames_lens():
     parts = [written([part(one, cut) for one in shot()]) for cut in (slice(1), slice(1, None))]
     join_reels(file := io.BytesIO(), list(map(Reel, parts)))
     assert_locators_are_exact(file.getvalue())
+
+
+def test_the_origins_of_all_parts_outlast_a_join_and_the_loss_of_a_track(tmp_path):
+    origins, parts = [Origin(name, "Scene", "3.0") for name in ("a.blend", "b.blend")], []
+    for origin, cut in zip(origins, (slice(4), slice(4, None)), strict=True):
+        *others, piece = (part(one, cut) for one in shot())
+        (notes,) = with_origins([{}], [origin])
+        parts.append(written([replace(piece, track=replace(piece.track, notes=notes)), *others]))
+    join_reels(file := io.BytesIO(), list(map(Reel, parts)))
+    (path := tmp_path / "a.mreel").write_bytes(file.getvalue().replace(b"TRAK", b"TRAX", 1))
+    with inspected(path) as found:
+        write_sound_part(saved := io.BytesIO(), found)
+    headers = [track.header for track in Reel(saved.getvalue()).tracks]
+    assert len(headers) == 3
+    assert origins_in(one.notes for one in headers) == origins
 
 
 def test_parents_come_first_and_neither_circles_nor_strangers_count():

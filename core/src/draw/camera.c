@@ -35,6 +35,12 @@ meshreel_camera mr_camera_at(const meshreel_track *track, const mr_place places[
     return camera;
 }
 
+void mr_blend_cameras(const meshreel_camera *before, const meshreel_camera *after,
+                      const double *shares, size_t count, meshreel_camera *out) {
+    for (size_t i = 0; i < count; i++)
+        out[i] = blended(before[i], after[i], shares[i]);
+}
+
 void mr_keep_camera_axes(double matrix[16]) {
     for (double *row = matrix; row < matrix + 12; row += 4) {
         double y = row[1];

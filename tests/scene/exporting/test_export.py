@@ -368,7 +368,7 @@ def test_several_objects_go_into_one_file(how, scene, reel):
 
     bpy.ops.wm.read_homefile(use_empty=True)
     load(reel)
-    assert set(bpy.data.objects.keys()) == truth.keys()
+    assert set(bpy.data.objects.keys()) == {*truth, "Camera"}
     for name, frames in truth.items():
         assert distance(poses(bpy.data.objects[name]), frames) <= LIMIT
 
