@@ -31,7 +31,8 @@ class DecodedRun:
 
     @property
     def nbytes(self) -> int:
-        return sum(one.nbytes for one in (*self.arrays.values(), *self.attributes.values()))
+        own = sum(one.nbytes for one in self.attributes.values())
+        return own + sum(one.nbytes for one in self.arrays.values())
 
     def fill(self, what: str | AttributeType, frames: Array, out: Array) -> None:
         """Fill `out` with "positions", a channel or an attribute, on some of the frames."""

@@ -209,7 +209,8 @@ def _check_frames(parts: Sequence[_Part], pieces: Sequence[Piece]) -> None:
         if earlier.track is later.track:
             continue
         if start <= end + _SLACK * step:
-            both = np.intersect1d(*(one.track.header.frame_numbers for one in (earlier, later)))
+            ours, theirs = earlier.track.header, later.track.header
+            both = np.intersect1d(ours.frame_numbers, theirs.frame_numbers)
             cause = f"they overlap: both have {_span(start, both[-1] if len(both) else end)}"
         elif start > end + (1 + _SLACK) * step:
             cause = f"there is a gap: no part has {_span(end + step, start - step)}"

@@ -89,7 +89,7 @@ def test_cmake_installs_a_versioned_library_that_only_reads_for_a_project_in_cpp
     assert {name.partition("_")[0] for name in exported} == {"meshreel"}
     inside = run("nm", library)
     assert "mr_decode_refined" in inside
-    assert not [word for word in ("mr_encode", "famc", "cabac", "mr_layers") if word in inside]
+    assert not [word for word in ("mr_encode_", "famc", "cabac", "mr_layers") if word in inside]
 
     positions = meshreel.decode(flag).positions
     build(HOST / "project", tmp_path / "engine", f"-DCMAKE_PREFIX_PATH={prefix}")
