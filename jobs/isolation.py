@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
@@ -69,7 +70,9 @@ def written_apart(
 
         try:
             work = partial(_write, write, hidden)
-            result = _apart(work, progress, lambda message: notify(as_given(message)))
+            result = _apart(
+                work, progress, lambda message: notify(as_given(message)), may_fork=True
+            )
         except MeshReelError as error:
             raise MeshReelError(as_given(str(error))) from None
         if result is None:
@@ -81,10 +84,17 @@ def written_apart(
 
 
 def _apart(
-    work: Callable[[Progress, Notify], _Result], progress: Progress, notify: Notify
+    work: Callable[[Progress, Notify], _Result],
+    progress: Progress,
+    notify: Notify,
+    may_fork: bool = False,
 ) -> _Result | None:
     """The result of work in a child, or None if that has died."""
-    context = multiprocessing.get_context("spawn")
+    # A fork saves importing everything again, but is safe only where no other thread holds a lock.
+    is_alone = (
+        sys.platform == "linux" and threading.active_count() == 1 and "bpy" not in sys.modules
+    )
+    context: Any = multiprocessing.get_context("fork" if is_alone and may_fork else "spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_in_child, args=(sender, work))
     with receiver:

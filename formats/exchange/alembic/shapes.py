@@ -81,9 +81,9 @@ class ShapeWriter:
 
     def _write_sample(self, sample: Sample) -> None:
         points = sample.positions
-        bounds = imath.Box3d()
-        for corner in sample.bounds() if len(points) else ():
-            bounds.extendBy(imath.V3d(*corner.tolist()))
+        bounds = (
+            imath.Box3d(*map(tuple, sample.bounds().tolist())) if len(points) else imath.Box3d()
+        )
         self._scalar((".selfBnds",), Abc.OBox3dProperty, bounds)
         scope = "var" if sample.geometry == "points" else "vtx"
         self._array(("P",), "V3f", points, geoScope=scope, interpretation="point")

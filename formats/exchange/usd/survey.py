@@ -143,6 +143,8 @@ def frames_of(
     for attribute in attributes.values():
         if times := tuple(times_of(attribute)):
             (found if attribute.ValueMightBeTimeVarying() else lone).add(times)
+    if any(len(times) > 1 for times in lone):
+        source.omissions.add("splines, which this version of USD cannot evaluate")
     is_animated |= bool(found)
     samplings = [np.array(times) for times in found or lone]
 
