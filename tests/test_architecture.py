@@ -21,9 +21,10 @@ LAYERS = [
     "reel",
     "codecs",
     "core",
+    "skinning",
     "geometry",
 ]
-WITHOUT_BLENDER = {"jobs", "formats", "reel", "codecs", "core", "geometry"}
+WITHOUT_BLENDER = {"jobs", "formats", "reel", "codecs", "core", "skinning", "geometry"}
 SOURCES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
 
 

@@ -41,6 +41,7 @@ PACKAGES = (
     "core",
     "formats",
     "geometry",
+    "skinning",
     "jobs",
     "operators",
     "reel",
