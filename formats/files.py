@@ -19,8 +19,10 @@ from ..geometry.mesh import Mesh
 from ..geometry.track import Recording
 from ..reel.array_store import ArrayStore
 from . import merging, views
-from .protocol import Destination, Format, GltfOptions, Holds, Input, Omissions
+from .protocol import BoneOptions, Destination, Format, GltfOptions, Holds, Input, Omissions
 from .registry import format_of, suffix_of, suffixes
+from .rigging.rig import Rig
+from .rigging.scene import rigged
 from .sequences.numbering import find_sequence
 from .spool import spooled
 from .text import Notify, ignore, listed
@@ -87,10 +89,12 @@ def save(
     name: str = "",
     limits: Mapping[str, float] | None = None,
     gltf: GltfOptions | None = None,
+    bones: BoneOptions | None = None,
 ) -> list[AnyRecording]:
     """Write another tool's file, atomically. Returns the recordings as they were written.
 
     Where the format holds only one track, several become one mesh in world space, with this `name`.
+    So do all rigid pieces, if `bones` are asked for.
     """
     format_ = format_of(path)
     if format_ is None or format_.write is None:
@@ -101,6 +105,17 @@ def save(
     tracks = list(map(views.without_channels, recordings))
     if Holds.SEVERAL_TRACKS not in holds:
         tracks = _without_locators(tracks, format_, omissions)
+    destination = Destination(
+        path, progress, notify, omissions, limits or {}, gltf or GltfOptions()
+    )
+    rigs: list[Rig] = []
+    if bones:
+        fitting, progress = between(progress, 0, 0.9), between(progress, 0.9, 1)
+        _note_omissions(tracks, holds, omissions)
+        if bones.budget.scale_type:
+            bones = replace(bones, budget=replace(bones.budget, scale_type=format_.scale_type))
+        whole = name or Path(path).stem
+        rigs, tracks = rigged(tracks, whole, bones, replace(destination, progress=fitting))
     if Holds.INSTANCES not in holds and any(one.track.shapes for one in tracks):
         notify(f"{format_.name} gets a copy of its shape for every instance")
         tracks = merging.without_instances(tracks)
@@ -126,10 +141,9 @@ def save(
             tracks = _settled(tracks, recordings, between(progress, 0, 0.5))
             progress = between(progress, 0.5, 1)
         _check_topology(tracks, format_)
-    destination = Destination(
-        path, progress, notify, omissions, limits or {}, gltf or GltfOptions()
-    )
-    format_.write(destination, tracks)
+    tracks = [*(rig.recording for rig in rigs), *tracks]
+    by_name = {rig.recording.track.name: rig for rig in rigs}
+    format_.write(replace(destination, progress=progress, rigs=by_name), tracks)
     if left_out := str(omissions):
         notify(f"left out of {os.fspath(path)}: {left_out}")
     return tracks

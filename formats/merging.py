@@ -61,7 +61,7 @@ def merged(recordings: Sequence[AnyRecording], name: str) -> ChangingRecording:
             frame = frame if matrices is None else moved(frame, matrices[index])
             frames.append(as_mesh(frame) if is_mixed else frame)
         has_colours = any(colour_layers(frame.mesh) for frame in frames)
-        return join_frames([_with_usual_names(frame, has_colours) for frame in frames])
+        return join_frames([with_usual_names(frame, has_colours) for frame in frames])
 
     geometry: GeometryType = "mesh" if is_mixed else first.mesh.geometry
     mesh = join_meshes([replace(track.mesh.emptied(), geometry=geometry) for track in tracks])
@@ -129,7 +129,7 @@ def _copies(
     return frame_by_frame(track, make, np.array(list(map(count, range(len(track.frame_numbers))))))
 
 
-def _with_usual_names(frame: Frame, has_colours: bool) -> Frame:
+def with_usual_names(frame: Frame, has_colours: bool) -> Frame:
     """The main UV map and colours get the same names in all parts, which are white without any."""
     mesh = frame.mesh
     added = [uv_map(one.values) for one in uv_maps(mesh)[:1]]

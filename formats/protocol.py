@@ -6,14 +6,21 @@ import enum
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._atomic import FilePath
 from .._progress import Progress, silent
 from ..geometry.changing import AnyRecording
 from ..geometry.mesh import Mesh
 from ..reel.array_store import ArrayStore
+from ..skinning.fitting import Budget
 from .text import Notify, ignore, listed
 from .views import ALL_FRAMES, FrameRange
+
+if TYPE_CHECKING:
+    from .rigging.rig import Rig
 
 
 class Holds(enum.Flag):
@@ -82,6 +89,15 @@ class GltfOptions:
 
 
 @dataclass(frozen=True)
+class BoneOptions:
+    """Morph targets take what the bones leave beyond a track's limit, if it `applies_limits`."""
+
+    budget: Budget = field(default_factory=Budget)
+    most_targets: int = GltfOptions.most_targets  # 0, or at least 2
+    applies_limits: bool = True
+
+
+@dataclass(frozen=True)
 class Destination:
     """Where to write. A writer replaces what is there only once it has succeeded."""
 
@@ -92,6 +108,7 @@ class Destination:
     # By track, the error that a lossy format may add.
     limits: Mapping[str, float] = field(default_factory=dict)
     gltf: GltfOptions = field(default_factory=GltfOptions)
+    rigs: Mapping[str, Rig] = field(default_factory=dict)  # by the track that is their rest pose
 
 
 @dataclass(frozen=True)
@@ -112,3 +129,4 @@ class Format:
     numbered_files: bool = False  # one file for each frame
     extra: str | None = None  # the optional dependencies with the compiled library that reads it
     aborts: bool = False  # that library ends the process when a write fails
+    scale_type: type[np.floating[Any]] | None = None  # of its bones, if it has any

@@ -30,6 +30,7 @@ from ...reel.reader import Reel, StoredTrack
 from .. import console
 from ..console import counted
 from ..flags import values
+from ..flags.bones import add_bone_flags, bones_from
 from ..flags.inputs import add_frames_flag
 from ..flags.levels import add_level_flags, levels_from
 
@@ -70,15 +71,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--max-error",
         type=values.distance,
         metavar="DISTANCE",
-        help="the error that morph targets may add: 0.5%%, 2mm or 0.002 units "
-        "(default: the file's own limit)",
+        help="the error that morph targets or --bones may add: 0.5%%, 2mm or 0.002 units "
+        "(default: the file's own limit; none for a number of bones)",
     )
     gltf.add_argument(
         "--max-targets",
         type=values.whole_number,
         metavar="N",
         help="the most morph targets that a mesh gets, even if the error is then larger "
-        f"(default: {GltfOptions.most_targets}, which is all that some players allow)",
+        f"(default: {GltfOptions.most_targets}, which is all that some players allow); "
+        "0 leaves --bones without any",
     )
     gltf.add_argument(
         "--quantize",
@@ -90,6 +92,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="quantize and compress; players also need EXT_meshopt_compression",
     )
+    add_bone_flags(parser)
     add_level_flags(parser)
 
 
@@ -99,12 +102,13 @@ def run(args: argparse.Namespace) -> None:
         raise console.UsageError(
             f"The output's name must end in {', '.join(known)}, and {args.output} does not"
         )
-    if args.max_error and suffix_of(args.output) != ".glb":
-        raise console.UsageError("--max-error is for .glb; the other formats add no error")
-    if (args.max_targets or args.quantize or args.meshopt) and suffix_of(args.output) != ".glb":
+    is_glb, bones = suffix_of(args.output) == ".glb", bones_from(args)
+    if args.max_error and not (is_glb or bones):
+        raise console.UsageError("--max-error is for .glb and --bones; nothing else adds an error")
+    if (args.quantize or args.meshopt or (args.max_targets and not bones)) and not is_glb:
         raise console.UsageError("--max-targets, --quantize and --meshopt are for .glb")
-    if args.max_targets in (0, 1):
-        raise console.UsageError("--max-targets must be at least 2")
+    if args.max_targets == 1 or (args.max_targets == 0 and not bones):
+        raise console.UsageError("--max-targets must be at least 2, or 0 with --bones")
     with Reel(args.input, args.partial) as reel:
         for lost in reel.lost_tracks:
             console.note(f"{lost.name!r} is left out: none of its segments is whole")
@@ -165,7 +169,9 @@ def _convert(
     if args.max_error:
         limits = {one.track.name: _limit_of(one, args) for one in recordings}
     gltf = GltfOptions(args.max_targets or GltfOptions.most_targets, args.quantize, args.meshopt)
-    written = files.save(path, recordings, progress, notify, in_world_space, name, limits, gltf)
+    written = files.save(
+        path, recordings, progress, notify, in_world_space, name, limits, gltf, bones_from(args)
+    )
     return _summary(written)
 
 

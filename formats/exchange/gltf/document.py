@@ -18,7 +18,7 @@ VERTICES, INDICES = 34962, 34963  # what a buffer view is for
 
 _MESHOPT = "EXT_meshopt_compression"
 _COMPONENT_TYPES = {"i1": 5120, "u1": 5121, "i2": 5122, "u2": 5123, "u4": 5125, "f4": 5126}
-_TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4"}
+_TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
 
 
 class Document:
@@ -28,6 +28,7 @@ class Document:
         }
         self._store, self._size = ArrayStore(), 0
         self._views: list[Stored] = []
+        self._values: list[Stored] = []  # of each accessor
         # Compressed views lie in the file's buffer, and unpack into a second one of this size.
         self._is_compressed, self._unpacked_size = is_compressed, 0
 
@@ -68,7 +69,14 @@ class Document:
         entry |= {"normalized": True} if normalized else {}
         if bounds:
             entry |= {"min": values.min(axis=0).tolist(), "max": values.max(axis=0).tolist()}
+        self._values.append(self._store.add(values))
         return self.add("accessors", entry)
+
+    def values(self, accessor: int) -> Array:
+        """(elements, components) float32, as a player reads them."""
+        values = self._store.read(self._values[accessor])
+        is_normalized = self.json["accessors"][accessor].get("normalized")
+        return values.astype(np.float32) / (np.iinfo(values.dtype).max if is_normalized else 1)
 
     def _stored(self, data: Array) -> dict[str, int]:
         self._views.append(self._store.add(np.pad(data, (0, -len(data) % 4))))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._progress import Progress, between
+from ...._progress import Progress, between, silent
 from ....core.drawing import MOST_UV_MAPS, Drawing, Layout
 from ....geometry.arrays import Array, Frames
 from ....geometry.conventions import MATERIAL_INDEX, NORMALS, UNPAINTED
@@ -26,10 +26,12 @@ from ...attributes import (
     with_attributes,
 )
 from ...protocol import Destination
+from ...rigging.rig import Rig
 from ...shading import ShadingNormals
 from ..curves import OF_BASIS
 from .document import INDICES, VERTICES, Document
 from .morphs import Morphs, UnitRange, capped, morphs_of, normal_targets
+from .skins import binding
 
 _MODES = {"points": 0, "lines": 1, "triangles": 4}
 _SHADING = NORMALS, SHARP_FACE, SHARP_EDGE
@@ -38,12 +40,16 @@ _QUANTISED = "KHR_mesh_quantization"
 
 
 class WrittenMesh(NamedTuple):
-    """A mesh whose node must scale it by `step`, and its (F, targets) weights."""
+    """A mesh whose node must scale it by `step`, and its (F, targets) weights.
+
+    `points` has the vertex that each of its own stands for.
+    """
 
     number: int
     step: float
     weights: Array
     error: float
+    points: Array
 
 
 class MeshWriter:
@@ -55,6 +61,15 @@ class MeshWriter:
 
     def write(self, run: Recording, limit: float, progress: Progress) -> WrittenMesh:
         """`limit` is the object-space error that the morph targets may add."""
+        morphs = None if run.is_rigid else self._morphs(run, limit, between(progress, 0, 0.6))
+        return self._write(run, morphs, None, between(progress, 0.6, 1))
+
+    def write_skinned(self, rig: Rig) -> WrittenMesh:
+        return self._write(rig.recording, rig.correctives, rig, silent)
+
+    def _write(
+        self, run: Recording, morphs: Morphs | None, rig: Rig | None, progress: Progress
+    ) -> WrittenMesh:
         first, document = run.frame(0), self._document
         mesh, flat = first.mesh, column(first.mesh, SHARP_FACE, "face")
         # Without normals, a player shades every face flat.
@@ -62,7 +77,6 @@ class MeshWriter:
         shading = ShadingNormals(run) if len(mesh.corners) and not is_flat else None
         drawing, layout = _laid_out(run, first, is_flat)
 
-        morphs = None if run.is_rigid else self._morphs(run, limit, between(progress, 0, 0.6))
         # Whole numbers are lengths in steps, by which their node scales them.
         step = morphs.step if morphs and self._is_quantised else 1.0
         base = morphs.base * np.float32(morphs.step / step) if morphs else first.positions
@@ -71,22 +85,29 @@ class MeshWriter:
             attributes[name] = document.accessor(values, VERTICES)
         if shading:
             attributes["NORMAL"] = document.accessor(shading.of(first)[layout.corners], VERTICES)
+        if rig:
+            attributes |= binding(document, rig, layout.points)
 
         shared: dict[str, Any] = {"attributes": attributes}
         if morphs:
             unit_range = UnitRange(morphs.weights)
             targets = shared["targets"] = self._position_targets(morphs, unit_range, layout)
-            if shading:
-                frames = _normals(run, shading, layout, between(progress, 0.6, 1))
-                self._add_normal_targets(
-                    targets, normal_targets(frames, morphs.weights), unit_range
-                )
+            if rig and rig.normal_changes:
+                changes = normal_targets(rig.normal_changes, morphs.weights)
+                self._add_normal_targets(targets, (n[layout.points] for n in changes), unit_range)
+            elif shading:
+                changes = normal_targets(_normals(run, shading, layout, progress), morphs.weights)
+                self._add_normal_targets(targets, changes, unit_range)
         primitives = list(self._primitives(mesh, layout, shared))
         entry: dict[str, Any] = {"name": run.track.name, "primitives": primitives}
         if morphs is None:
-            return WrittenMesh(document.add("meshes", entry), 1.0, np.zeros((1, 0)), 0.0)
+            return WrittenMesh(
+                document.add("meshes", entry), 1.0, np.zeros((1, 0)), 0.0, layout.points
+            )
         entry["weights"] = unit_range.weights[0].tolist()
-        return WrittenMesh(document.add("meshes", entry), step, unit_range.weights, morphs.error)
+        return WrittenMesh(
+            document.add("meshes", entry), step, unit_range.weights, morphs.error, layout.points
+        )
 
     def _morphs(self, run: Recording, limit: float, progress: Progress) -> Morphs | None:
         morphs, most = morphs_of(run, limit, progress), self._most_targets

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...._atomic import atomic_write
 from ...._progress import Progress, between, shares_of
-from ...._units import in_units
 from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording, RunWatcher
 from ....geometry.metrics import diagonal
@@ -19,11 +18,13 @@ from ....geometry.transforms import decompose, has_shear
 from ....reel.array_store import ArrayStore
 from ....reel.recorder import Recorder
 from ...protocol import Destination
+from ...rigging.rig import Rig, length_text
 from ...spool import spooled
 from ...views import in_world_space
 from ..hierarchy import hidden_in_renders, shared_key, world_matrices
 from .document import Document
 from .meshes import MeshWriter, WrittenMesh
+from .skins import add_skin, player
 
 _TO_Y_UP = [-(0.5**0.5), 0, 0, 0.5**0.5]  # XYZW
 _DEFAULT_LIMIT = 1e-4  # of the diagonal, for a track that has no error limit of its own
@@ -38,10 +39,11 @@ def write_scene(destination: Destination, recordings: Sequence[AnyRecording]) ->
         children = [scene.add(one, step) for one, step in zip(recordings, steps, strict=True)]
         unit, document = recordings[0].track.metres_per_unit or 1.0, scene.document
         root = {"name": "Root", "rotation": _TO_Y_UP, "scale": [unit] * 3, "children": children}
-        document.json["scene"] = document.add("scenes", {"nodes": [document.add("nodes", root)]})
+        tops = [document.add("nodes", root), *scene.skinned]
+        document.json["scene"] = document.add("scenes", {"nodes": tops})
         document.write(file)
     if scene.error:
-        length = in_units(scene.error * unit, ((1.0, "m"), (1e-3, "mm"), (1e-6, "um")), digits=3)
+        length = length_text(scene.error, recordings[0].track)
         destination.notify(f"the morph targets add an error of up to {length}")
 
 
@@ -50,6 +52,8 @@ class _Scene:
         self.document, self.error = Document(destination.gltf.meshopt), 0.0
         self._limits, self._notify = destination.limits, destination.notify
         self._meshes = MeshWriter(self.document, destination)
+        self._rigs = destination.rigs
+        self.skinned: list[int] = []  # nodes that have no parent, since only joints move them
         self._shared: dict[Hashable, WrittenMesh] = {}
         self._times: dict[bytes, int] = {}
         self._delay = max(0.0, *(-track.frame_numbers[0] / float(track.fps) for track in tracks))
@@ -58,6 +62,8 @@ class _Scene:
 
     def add(self, recording: AnyRecording, progress: Progress) -> int:
         """The track's node, which has its transform. The nodes under it show its meshes."""
+        if rig := self._rigs.get(recording.track.name):
+            return self._skeleton(rig)
         if isinstance(recording, Recording) and not recording.is_rigid:
             (recording,) = spooled([recording], ArrayStore())  # its frames are read out of order
         if has_shear(recording.track.matrices):
@@ -86,6 +92,23 @@ class _Scene:
             )
         entry |= {"children": children} if children else {}
         return node
+
+    def _skeleton(self, rig: Rig) -> int:
+        """The node of its root. Its mesh goes among the `skinned`, and its error is told."""
+        document, track = self.document, rig.recording.track
+        mesh, seconds = self._meshes.write_skinned(rig), self._seconds(track)
+
+        def times(places: Array) -> int:
+            return self._time_accessor(np.interp(places, range(len(seconds)), seconds))
+
+        skin, root = add_skin(document, rig, mesh.step, times)
+        node = document.add("nodes", {"name": track.name, "mesh": mesh.number, "skin": skin})
+        self.skinned.append(node)
+        if mesh.weights.size:
+            document.animate(node, "weights", self._time_accessor(seconds), mesh.weights.ravel())
+        error = rig.error_of(player(document, node, seconds), mesh.points)
+        self._notify(rig.summary(error, mesh.weights.shape[1]))
+        return root
 
     def _placed(self, track: Track) -> int:
         entry: dict[str, Any] = {"name": track.name}

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
+import numpy as np
+
 from ....geometry.changing import AnyRecording
 from ...protocol import Destination, Format, Holds, Input
 from ...reading import reading
@@ -34,5 +36,11 @@ def _write(destination: Destination, recordings: Sequence[AnyRecording]) -> None
 
 
 FORMAT = Format(
-    "USD", (".usd", ".usda", ".usdc", ".usdz"), ~Holds.JUMPS, _read, _write, extra=EXTRA
+    "USD",
+    (".usd", ".usda", ".usdc", ".usdz"),
+    ~Holds.JUMPS,
+    _read,
+    _write,
+    extra=EXTRA,
+    scale_type=np.float16,
 )

@@ -18,6 +18,7 @@ from ....geometry.locators import properties_of
 from ....geometry.mesh import Look
 from ....geometry.track import Track
 from ...protocol import Destination
+from ...rigging.rig import Rig
 from ..collecting import unique_names
 from ..hierarchy import Node, hidden_in_renders, in_terms_of, shared_key, tree_of
 from ..lenses import lenses_of
@@ -28,6 +29,7 @@ from .cameras import lens_values
 from .custom import write_properties
 from .layer import Layer
 from .shapes import ShapeWriter, new_attribute, new_prim, valid_name
+from .skeletons import measured, write_skeleton
 from .stages import FROM_Y_UP, GENERATED, cause_of
 
 _ROOT, _LOOKS, _PROTOTYPES = "root", "Looks", "Prototypes"
@@ -55,6 +57,8 @@ class _Writer:
         self._steps = shares_of(destination.progress, [1] * uses)
         self._written: dict[Hashable, Any] = {}
         self._prototypes: dict[Hashable, Any] = {}
+        self._path, self._rigs, self._notify = path, destination.rigs, destination.notify
+        self._skinned: dict[Any, Rig] = {}  # by their meshes' paths
         self._materials: dict[str, Any] = {}
         first = self._tracks[0]
         self._codes_per_second = float(first.fps) * _positive(first.notes.get(TIME_CODES, "1"))
@@ -96,6 +100,8 @@ class _Writer:
             self._write_materials(new_prim(sdf.GetPrimAtPath(f"/{name}"), looks.name, "Scope"))
         del sdf
         self._layer.finish()
+        for mesh, rig in self._skinned.items():
+            self._notify(measured(self._path, mesh, rig, self._times(rig.recording.track)))
 
     def _write_node(self, parent: Any, name: str, node: Node, turn: Array) -> None:
         """`turn` undoes the turn to Z up, in the topmost objects."""
@@ -107,7 +113,12 @@ class _Writer:
             turn = np.eye(4)
             is_hidden = hidden_in_renders(track) is not None
             write_properties(prim, properties_of(track.notes))
-            if node.is_empty:
+            if rig := self._rigs.get(track.name):
+                mesh = new_prim(prim, name, "", track.name)
+                self._write_shape(mesh, rig.recording, self._materials)
+                write_skeleton(self._layer, prim, mesh, rig, self._times(track))
+                self._skinned[mesh.path], taken = rig, [one.name for one in prim.nameChildren]
+            elif node.is_empty:
                 self._write_hidden(prim, node.hidden_as_group(self._omissions), track)
             elif INSTANCE in track.notes and len(node.recordings) == 1 and not node.children:
                 prim.instanceable = True

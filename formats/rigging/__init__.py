@@ -1,0 +1,1 @@
+"""Tracks as skinned meshes, in the terms that glTF and UsdSkel share."""
