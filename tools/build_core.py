@@ -78,12 +78,18 @@ def build_library(name: str | None = None) -> Path:
     output: Path = BUILD / name / TARGETS[name].library if name else _PLACES["LIBRARY"]
     if name == WASM:
         return build_wasm(output, [CORE / "wasm" / "host.c"])
+    return build_shared(output, name)
+
+
+def build_shared(output: Path, name: str | None, host_sources: Sequence[Path] = ()) -> Path:
+    """A shared library of the core, with `host_sources` linked in."""
     link_flags = ["-shared", "-O3", "-g0"]
     if output.suffix == ".so":
         link_flags += [f"-Wl,-soname,{output.name}", "-Wl,-z,defs"]
     elif output.suffix == ".dylib":
         link_flags.append(f"-Wl,-install_name,@rpath/{output.name}")
-    return build(output, sources(), compiler_for(name), [*RELEASE, *_FOR_PYTHON], link_flags)
+    files = [*sources(), *host_sources]
+    return build(output, files, compiler_for(name), [*RELEASE, *_FOR_PYTHON], link_flags)
 
 
 def build_wasm(output: Path, host_sources: Sequence[Path] = ()) -> Path:

@@ -115,7 +115,8 @@ enum {
     MESHREEL_V_DOWN = 4,         /* Turn v into 1 - v. Tangents and their signs stay as they are. */
     MESHREEL_COLUMN_MAJOR = 8,   /* Write matrices as 4 columns of 4, and not as 3 rows of 4. */
     MESHREEL_WITH_TANGENTS = 16, /* Offer tangents. They split vertices where UVs are mirrored. */
-    MESHREEL_WITH_EDGES = 32
+    MESHREEL_WITH_EDGES = 32,
+    MESHREEL_WITH_POINT_MATRICES = 64 /* Offer those that put a ball of radius 1 on each point. */
 };
 
 typedef struct meshreel_style {
@@ -143,7 +144,7 @@ typedef struct meshreel_buffers {
     meshreel_buffer uvs, second_uvs; /* 2 each. */
     meshreel_buffer colours;         /* 4: linear RGBA. */
     meshreel_buffer radii;           /* 1, for points and lines. */
-    meshreel_buffer matrices;        /* 12 or 16, for instances. */
+    meshreel_buffer matrices;        /* 12 or 16, for instances and points. */
     /* 6 floats: the least corner of a box around all that is drawn, and then the greatest. */
     float *bounds;
     /* Read, not written: [shape_count][6], the bounds of the track's shapes. Without them, the
@@ -152,6 +153,9 @@ typedef struct meshreel_buffers {
     /* Read, not written: the 3 floats of a place for ribbons to face. Without it they do not turn.
      */
     const float *eye;
+    /* Which of MESHREEL_NORMALS, MESHREEL_TANGENTS and MESHREEL_COLOURS to write in 4 bytes each:
+     * directions as 2 octahedral uint16, and colours as sRGB. */
+    uint32_t packed;
 } meshreel_buffers;
 
 /* The player. */

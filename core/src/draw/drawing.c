@@ -112,6 +112,8 @@ static mr_status lay_out_points(mr_arena *arena, const mr_drawing *drawing, mr_d
     }
     uint32_t slot_count = 1;
     layout->primitive = MESHREEL_DRAW_POINTS;
+    if (drawing->style.options & MESHREEL_WITH_POINT_MATRICES)
+        layout->arrays |= MESHREEL_MATRICES;
     if (mesh->geometry == MESHREEL_INSTANCES) {
         layout->primitive = MESHREEL_DRAW_INSTANCES;
         layout->arrays = MESHREEL_POSITIONS | MESHREEL_MATRICES;

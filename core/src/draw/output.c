@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "draw/packing.h"
 #include "draw/transforms.h"
 
 typedef struct box {
@@ -16,8 +17,9 @@ static inline void widen(box *bounds, const float *centre, const float reach[3])
     }
 }
 
-static inline void put(meshreel_buffer buffer, size_t vertex, const float *values, size_t count) {
-    size_t size = count * sizeof *values;
+/* A packed value counts as one float. */
+static inline void put(meshreel_buffer buffer, size_t vertex, const void *values, size_t count) {
+    size_t size = count * sizeof(float);
     memcpy((char *)buffer.data + vertex * (buffer.stride ? buffer.stride : size), values, size);
 }
 
@@ -69,11 +71,15 @@ static void write_positions(const meshreel_style *style, const mr_inputs *inputs
 }
 
 static inline void write_directions(bool is_y_up, const mr_vector *directions, uint32_t count,
-                                    size_t width, meshreel_buffer buffer) {
+                                    size_t width, bool is_packed, meshreel_buffer buffer) {
     for (uint32_t v = 0; directions && buffer.data && v < count; v++) {
         float styled[4];
         turn(is_y_up, directions[v], styled);
-        put(buffer, v, styled, width);
+        if (is_packed)
+            put(buffer, v,
+                &(uint32_t){width == 3 ? mr_pack_normal(styled) : mr_pack_tangent(styled)}, 1);
+        else
+            put(buffer, v, styled, width);
     }
 }
 
@@ -104,7 +110,8 @@ static void write_uvs(const meshreel_style *style, const mr_values *uvs, const m
     }
 }
 
-static void write_colours(const mr_values *colours, const mr_drawn *drawn, meshreel_buffer buffer) {
+static void write_colours(const mr_values *colours, const mr_drawn *drawn, bool is_packed,
+                          meshreel_buffer buffer) {
     if (!colours->data || !buffer.data)
         return;
     bool are_bytes = colours->type == MESHREEL_UINT8;
@@ -115,7 +122,10 @@ static void write_colours(const mr_values *colours, const mr_drawn *drawn, meshr
     }
     for (uint32_t v = 0; v < drawn->layout.vertex_count; v++) {
         read_vertex(colours, are_bytes ? linear : NULL, drawn, v, 4, colour);
-        put(buffer, v, colour, 4);
+        if (is_packed)
+            put(buffer, v, &(uint32_t){mr_pack_colour(colour)}, 1);
+        else
+            put(buffer, v, colour, 4);
     }
 }
 
@@ -141,7 +151,16 @@ static void matrix_of(const mr_inputs *inputs, uint32_t point, double matrix[16]
         for (uint32_t i = 0; i < 3; i++)
             matrix[4 * i + j] = isfinite(scale) ? rotation[i][j] * scale : 0;
         matrix[4 * j + 3] = inputs->frame->positions[3 * (size_t)point + j];
-        matrix[12 + j] = 0;
+    }
+    matrix[15] = 1;
+}
+
+/* The ball is no shape of the file's, so the style's scale has not reached it. */
+static void matrix_of_ball(const meshreel_style *style, const mr_inputs *inputs, uint32_t point,
+                           double matrix[16]) {
+    for (size_t j = 0; j < 3; j++) {
+        matrix[5 * j] = style->scale * mr_radius_of(inputs, point);
+        matrix[4 * j + 3] = inputs->frame->positions[3 * (size_t)point + j];
     }
     matrix[15] = 1;
 }
@@ -163,16 +182,20 @@ static void write_matrices(const meshreel_style *style, const mr_inputs *inputs,
                            const meshreel_layout *layout, const meshreel_buffers *buffers,
                            box *bounds) {
     bool by_columns = style->options & MESHREEL_COLUMN_MAJOR;
+    bool are_points = layout->primitive == MESHREEL_DRAW_POINTS;
     for (uint32_t g = 0; g < layout->group_count; g++) {
         const meshreel_group *group = &layout->groups[g];
         for (uint32_t v = group->first; v < group->first + group->count; v++) {
-            double matrix[16];
+            double matrix[16] = {0};
             float styled[16];
-            matrix_of(inputs, layout->points[v], matrix);
+            if (are_points)
+                matrix_of_ball(style, inputs, layout->points[v], matrix);
+            else
+                matrix_of(inputs, layout->points[v], matrix);
             mr_style_matrix(style, matrix, styled);
             if (buffers->matrices.data)
                 put(buffers->matrices, v, styled, by_columns ? 16 : 12);
-            if (buffers->shape_bounds)
+            if (buffers->shape_bounds && !are_points)
                 widen_by_shape(bounds, styled, by_columns,
                                buffers->shape_bounds + 6 * (size_t)group->slot);
         }
@@ -186,11 +209,13 @@ void mr_write_buffers(const meshreel_style *style, const mr_inputs *inputs, cons
     box bounds = {{FLT_MAX, FLT_MAX, FLT_MAX}, {-FLT_MAX, -FLT_MAX, -FLT_MAX}};
     if (buffers->positions.data || buffers->bounds)
         write_positions(style, inputs, drawn, buffers->positions, &bounds);
-    write_directions(is_y_up, drawn->normals, layout->vertex_count, 3, buffers->normals);
-    write_directions(is_y_up, drawn->tangents, layout->vertex_count, 4, buffers->tangents);
+    write_directions(is_y_up, drawn->normals, layout->vertex_count, 3,
+                     buffers->packed & MESHREEL_NORMALS, buffers->normals);
+    write_directions(is_y_up, drawn->tangents, layout->vertex_count, 4,
+                     buffers->packed & MESHREEL_TANGENTS, buffers->tangents);
     write_uvs(style, &inputs->uvs[0], drawn, buffers->uvs);
     write_uvs(style, &inputs->uvs[1], drawn, buffers->second_uvs);
-    write_colours(&inputs->colours, drawn, buffers->colours);
+    write_colours(&inputs->colours, drawn, buffers->packed & MESHREEL_COLOURS, buffers->colours);
     if (layout->arrays & MESHREEL_RADII)
         write_radii(style, inputs, drawn, buffers->radii);
     if (layout->arrays & MESHREEL_MATRICES && (buffers->matrices.data || buffers->shape_bounds))

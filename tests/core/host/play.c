@@ -36,10 +36,53 @@ static void check_unit(const float *direction) {
     CHECK(fabsf(square - 1) < 1e-2F);
 }
 
+struct vertex {
+    float position[3], normal[3], tangent[4], uvs[2][2], colour[4], radius, matrix[16];
+};
+
+/* `x` and `y` run from -1 to 1. */
+static void check_octahedral(float x, float y, const float *direction) {
+    float z = 1 - fabsf(x) - fabsf(y), fold = fmaxf(-z, 0);
+    const float unpacked[] = {x - copysignf(fold, x), y - copysignf(fold, y), z};
+    float size = fabsf(direction[0]) + fabsf(direction[1]) + fabsf(direction[2]);
+    for (int k = 0; k < 3; k++)
+        CHECK(fabsf(unpacked[k] - direction[k] / size) < 1e-4F);
+}
+
+static void check_packing(meshreel_player *player, const meshreel_layout *layout,
+                          const struct vertex *plain) {
+    struct {
+        uint16_t normal[2], tangent[2];
+        uint8_t colour[4];
+    } *all = calloc(layout->vertex_count + 1, sizeof *all), *one = all;
+    CHECK(all);
+    meshreel_buffers buffers = {.size = sizeof buffers,
+                                .normals = {all->normal, sizeof *all},
+                                .tangents = {all->tangent, sizeof *all},
+                                .colours = {all->colour, sizeof *all},
+                                .eye = (const float[]){1, 2, 3},
+                                .packed = MESHREEL_NORMALS | MESHREEL_TANGENTS | MESHREEL_COLOURS};
+    CHECK(meshreel_player_draw(player, &buffers) == MESHREEL_OK);
+    for (; one != all + layout->vertex_count; one++, plain++) {
+        float signed_y = one->tangent[1] / 32767.5F - 1;
+        if (layout->arrays & MESHREEL_NORMALS)
+            check_octahedral(one->normal[0] / 32767.5F - 1, one->normal[1] / 32767.5F - 1,
+                             plain->normal);
+        if (layout->arrays & MESHREEL_TANGENTS) {
+            check_octahedral(one->tangent[0] / 32767.5F - 1, 2 * fabsf(signed_y) - 1,
+                             plain->tangent);
+            CHECK(signed_y * plain->tangent[3] > 0);
+        }
+        float red = one->colour[0] / 255.0F;
+        red = red <= 0.04045F ? red / 12.92F : powf((red + 0.055F) / 1.055F, 2.4F);
+        CHECK(fabsf(red - fminf(fmaxf(plain->colour[0], 0), 1)) < 0.005F ||
+              isnan(plain->colour[0]));
+    }
+    free(all);
+}
+
 static void draw(meshreel_player *player, const meshreel_layout *layout, const visit *plan) {
-    struct vertex {
-        float position[3], normal[3], tangent[4], uvs[2][2], colour[4], radius, matrix[16];
-    } *all = calloc(layout->vertex_count + 1, sizeof *all);
+    struct vertex *all = calloc(layout->vertex_count + 1, sizeof *all);
     const size_t stride = sizeof *all;
     float bounds[6];
     CHECK(all);
@@ -64,6 +107,7 @@ static void draw(meshreel_player *player, const meshreel_layout *layout, const v
         if (layout->arrays & MESHREEL_TANGENTS)
             check_unit(one->tangent);
     }
+    check_packing(player, layout, all);
     plan->emit(plan->user, "drawn", all, layout->vertex_count * stride);
     free(all);
 }
@@ -72,7 +116,8 @@ void play_track(meshreel_reader *reader, uint32_t number, const visit *plan) {
     const meshreel_track *track = meshreel_get_track(reader, number);
     uint32_t choice = (uint32_t)plan->file.size + number;
     meshreel_style style = {.size = sizeof style,
-                            .options = choice % 16 | MESHREEL_WITH_TANGENTS | MESHREEL_WITH_EDGES,
+                            .options = choice % 16 | MESHREEL_WITH_TANGENTS | MESHREEL_WITH_EDGES |
+                                       MESHREEL_WITH_POINT_MATRICES,
                             .strand_sides = choice % 5,
                             .strand_steps = choice % 3 + 1};
     meshreel_clock clock = {.size = sizeof clock, .repeat = MESHREEL_LOOP};
