@@ -51,7 +51,7 @@ class Node:
 
     def hidden_as_group(self, omissions: Omissions) -> Array | None:
         """(F,) bool: when an empty is hidden, unless that would hide something that is shown."""
-        hidden = self.track and hidden_in_renders(self.track)
+        hidden = hidden_in_renders(self.track) if self.track else None
         if self.track is None or hidden is None:
             return None
         pending = list(self.children.values())

@@ -46,7 +46,7 @@ def read_properties(node: Any, omissions: Omissions) -> dict[str, Any]:
 def _value(own: Any) -> Any:
     """The first sample if it is simple, or else None. Blender writes a number as a list of one."""
     try:
-        value = None if own.isCompound() else own.getValue(0)
+        value: Any = None if own.isCompound() else own.getValue(0)
     except (TypeError, RuntimeError):  # the bindings lack its type
         return None
     if own.isArray() and len(value) == 1:
