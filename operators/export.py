@@ -171,7 +171,7 @@ class ExportAgain(Job, bpy.types.Operator):
         if values.collection:
             objects = selection.collection_objects(values.collection, context.view_layer)
         else:
-            objects = selection.named_objects(last["objects"])
+            objects = list(map(selection.object_named, last["objects"]))
         return (yield from _export(values, objects, context, watch))
 
     def conclude(self, context: Any, result: Any) -> None:
@@ -226,7 +226,9 @@ def _export(values: Any, objects: list[Any], context: Any, watch: Watch) -> Step
         if values.is_property_set(name) or getattr(values, name) != default
     ]
     properties = {name: getattr(values, name) for name in names} | {"filepath": stored_path(path)}
-    record = json.dumps({"objects": [obj.name for obj in objects], "properties": properties})
+    record = json.dumps(
+        {"objects": [obj.name for obj in objects if shot.stores(obj)], "properties": properties}
+    )
     scene_name = context.scene.name  # the user may undo, or switch scenes, while it compresses
     exported = yield from exporter.export(path, shot, settings, watch)
     return exported, scene_name, record

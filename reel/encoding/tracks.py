@@ -53,7 +53,6 @@ def report_of(plan: AnyPlan, tally: Tally, asked: Settings) -> TrackReport:
     error = math.sqrt(tally.squared_error) * scale + tally.motion_error * math.sqrt(samples)
     # A lone point has no size to take a limit from, and takes few bytes anyway.
     has_fallen_back = not asked.is_exact and (plan.spread or asked.target.kind == "max_error")
-    has_fallen_back = has_fallen_back and not track.is_locator
     return TrackReport(
         name=track.name,
         codec=_codec(plan),

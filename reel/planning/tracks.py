@@ -9,10 +9,11 @@ from ..._errors import MeshReelError
 from ..._limits import MAX_FILE_FRAMES, within_limit
 from ..._progress import Progress, shares_of
 from ...geometry.changing import AnyRecording, ChangingRecording
+from ...geometry.track import Recording
 from .instances import Demands, radius_of, shapes_of
 from .plan import Plan, plan_track
 from .runs import ChangingPlan, plan_changing_track
-from .settings import Settings
+from .settings import Settings, Target
 
 AnyPlan = Plan | ChangingPlan
 
@@ -35,10 +36,16 @@ def plan_tracks(
         own = replace(demands[number], shape_radius=radius)
         if isinstance(recording, ChangingRecording):
             plans[number] = plan_changing_track(recording, settings, own, step)
-        elif recording.track.is_locator:  # exact: the least turn of a camera moves its whole view
-            plans[number] = plan_track(recording, Settings("lossless"), own, step)
+        elif recording.track.is_locator:
+            plans[number] = _plan_locator(recording, step)
         else:
             plans[number] = plan_track(recording, settings, own, step)
         for shape in shapes:
             demands[shape] = Demands(limit=min(demands[shape].limit, plans[number].shares.shapes))
     return [plans[number] for number in range(len(recordings))]
+
+
+def _plan_locator(recording: Recording, progress: Progress) -> Plan:
+    """Its point is at 0, which any grid keeps. A limit of 0 then keeps its matrices exact too."""
+    plan = plan_track(recording, Settings(target=Target("max_error", 1)), Demands(), progress)
+    return replace(plan, precision=replace(plan.precision, limit=0.0))

@@ -22,7 +22,7 @@ from .gathering import Gatherer, gather
 from .jumps import find_jumps
 from .materials import Materials
 from .relations import name_the_rest
-from .selection import has_geometry, is_locator
+from .selection import has_geometry
 from .shot import Shot, frame_range, go_to, scene_rate, time_stretch
 from .subject import Subject
 from .visibility import Visibility
@@ -38,7 +38,7 @@ def sample(
     """The tracks of all geometry, cameras and empties, with their frames in `workspace`."""
     scene, view_layer = shot.scene, shot.view_layer
     findings, materials, store = Findings(), Materials(), workspace.store()
-    kept = [obj for obj in shot.objects if has_geometry(obj) or (shot.locators and is_locator(obj))]
+    kept = list(filter(shot.stores, shot.objects))
     name_the_rest(sorted({*shot.objects} - {*kept}, key=lambda obj: obj.name), findings)
     shot = replace(shot, objects=kept)
     with evaluation.evaluating(scene, view_layer) as overrides:

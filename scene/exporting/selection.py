@@ -59,12 +59,14 @@ def collection_named(name: str, view_layer: Any) -> Any:
     return collection
 
 
+def object_named(name: str) -> bpy.types.Object:
+    if (obj := bpy.data.objects.get(name)) is None:
+        raise MeshReelError(f"There is no object {name!r}")
+    return obj
+
+
 def named_objects(names: Iterable[str]) -> list[bpy.types.Object]:
-    objects: list[bpy.types.Object] = []
-    for name in names:
-        if (obj := bpy.data.objects.get(name)) is None:
-            raise MeshReelError(f"There is no object {name!r}")
-        objects.append(obj)
+    objects = list(map(object_named, names))
     found = _all_of(objects, bpy.context.view_layer)
     return found if not found or any(map(has_geometry, found)) else _refuse(objects[0])
 

@@ -15,6 +15,7 @@ from ..._errors import MeshReelError
 from ..._limits import MAX_FRAMES, within_limit
 from ...geometry.arrays import Array
 from ...geometry.track import frame_rate
+from .selection import has_geometry, is_locator
 
 Instancing = Literal["AUTO", "KEEP", "REALIZE"]
 
@@ -38,6 +39,9 @@ class Shot:
     instances: Instancing = "AUTO"
     locators: bool = True
     records_origin: bool = True
+
+    def stores(self, obj: bpy.types.Object) -> bool:
+        return has_geometry(obj) or (self.locators and is_locator(obj))
 
 
 def frame_range(start: float, end: float, step: float = 1.0) -> Array:

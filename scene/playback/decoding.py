@@ -46,7 +46,8 @@ class OpenFile:
 
     @property
     def names(self) -> list[str]:
-        return [plain(first.header.name) for first, *_ in self._named.values()]
+        headers = (first.header for first, *_ in self._named.values())
+        return [plain(one.name) for one in headers if not one.is_locator]
 
     def has_changed(self) -> bool:
         return self._stamp_now() != self._stamp

@@ -8,6 +8,7 @@ import changing
 import numpy as np
 import pytest
 import scenes
+import shots
 from scipy.spatial.transform import Rotation
 
 from meshreel.core import drawing, playing
@@ -17,6 +18,7 @@ from meshreel.core.structures import fields
 from meshreel.formats.shading import ShadingNormals
 from meshreel.formats.views import with_mesh
 from meshreel.geometry.animation import recording_of
+from meshreel.geometry.cameras import CAMERA
 from meshreel.geometry.changing_animation import changing_recording_of
 from meshreel.geometry.mesh import Attribute
 from meshreel.reel.playback.random_access import play_any
@@ -31,6 +33,7 @@ class Pose(ctypes.Structure):
         (c_void_p, "frame"),
         (c_uint32, "revision flags"),
         (c_float * 16, "matrix"),
+        (c_void_p, "camera"),
     )
 
 
@@ -41,11 +44,11 @@ class Buffers(ctypes.Structure):
 class Player:
     """`recording` is what Python reads of the same track. Times are counted in its frames."""
 
-    def __init__(self, *recordings, **style):
+    def __init__(self, *recordings, track=0, **style):
         data = changing.written(list(recordings), segment_frames=4)[0]
         self.file, reel = File(data), Reel(data)
         self.file.open()
-        self.recording = play_any(reel, reel.tracks[0])
+        self.recording = play_any(reel, reel.tracks[track])
         self.start, self.fps = (
             self.recording.track.frame_numbers[0],
             float(self.recording.track.fps),
@@ -53,7 +56,7 @@ class Player:
         create = bound("meshreel_player_create", c_void_p, c_void_p, c_uint32, c_void_p)
         with self.file.used() as self.reader:
             style = drawing.Style(ctypes.sizeof(drawing.Style), **style)
-            self.address = create(self.reader, 0, byref(style))
+            self.address = create(self.reader, track, byref(style))
 
     def seek(self, frame, speed=0, wait=FOREVER, repeat=0, loop_blend=0):
         clock = playing._Clock(
@@ -200,3 +203,22 @@ def test_ribbons_face_the_eye():
 
 def test_a_bad_style_is_refused():
     assert Player(flag(), scale=-1).seek(0) == BAD_ARGUMENT
+
+
+@pytest.mark.parametrize("y_up", [0, 1])
+def test_a_camera_is_blended_and_looks_down_its_own_z_in_any_style(y_up):
+    _, zoom, _, piece = shots.shot()
+    player = Player(piece, zoom, track=1, options=y_up, scale=2)
+    assert player.seek(2.25) == OK
+    (camera,) = copied(player.pose.camera, 1, CAMERA)
+    assert (camera["focal_length"], camera["clip_end"], camera["is_active"]) == (34.5, 2000, 1)
+    view = bound("meshreel_camera_view", None, c_void_p, c_float, c_float * 4)
+    view(player.pose.camera, 2, sides := (c_float * 4)())
+    np.testing.assert_allclose(sides, np.array([-14.4, 21.6, -9, 9]) / 34.5, rtol=1e-6)
+
+    assert player.seek(3) == OK
+    turn = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]) if y_up else np.eye(3)
+    expected = turn @ zoom.track.matrices[3, :3] * [1, 1, 1, 2]
+    np.testing.assert_allclose(np.reshape(player.pose.matrix, (4, 4))[:3], expected, atol=1e-5)
+    still = Player(piece)
+    assert (still.seek(0), still.pose.camera) == (OK, None)

@@ -89,6 +89,9 @@ def _track(body, meshes):
     notes = more.get(4, Fields(b"\0"))
     track.notes = {notes.text(): notes.text() for _ in range(notes.count())}
     track.flags = more[5].table("u1").tolist() if 5 in more else [0] * frames
+    track.is_locator, track.camera = 6 in more, None
+    if track.is_locator and more[6].count():
+        track.camera = np.broadcast_to(more[6].table("<f4").reshape(14, -1).T, (frames, 14))
     shapes = more.get(7, Fields(b"\0\0"))
     track.is_shape, track.shapes = shapes.count(), [shapes.text() for _ in range(shapes.count())]
     track.frames = [None] * frames

@@ -33,7 +33,7 @@ def assert_locators_are_exact(data):
     reel = Reel(data)
     for track in (one.track for one in shot() if one.track.is_locator):
         header = reel.track(track.name).header
-        assert header.is_locator
+        assert (header.is_locator, header.limit) == (True, 0)
         assert np.array_equal(header.matrices, track.matrices)
         assert np.array_equal(header.camera, track.camera)
     assert properties_of(reel.track("Rig").header.notes) == PROPERTIES

@@ -42,6 +42,8 @@ def assert_both_read_the_same(data):
         assert np.array_equal(plain.matrices, track.matrices)
         assert (plain.unit, plain.notes) == (track.metres_per_unit, track.notes)
         assert (tuple(plain.shapes), plain.is_shape) == (track.shapes, track.is_shape)
+        assert plain.is_locator == track.is_locator
+        assert np.array_equal(plain.camera, None if track.camera is None else track.camera.tolist())
         hidden = np.zeros((len(plain.flags), 2)) if track.hidden is None else track.hidden
         assert plain.flags == list(
             hidden @ [1, 2] + (0 if track.jumps is None else 4 * track.jumps)

@@ -17,6 +17,7 @@ from .meshopt import attribute_stream, index_stream
 VERTICES, INDICES = 34962, 34963  # what a buffer view is for
 
 _MESHOPT = "EXT_meshopt_compression"
+_POINTER = "KHR_animation_pointer"
 _COMPONENT_TYPES = {"i1": 5120, "u1": 5121, "i2": 5122, "u2": 5123, "u4": 5125, "f4": 5126}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
 
@@ -99,24 +100,35 @@ class Document:
         self, node: int, path: str, times: int, values: Array, is_stepped: bool = False
     ) -> None:
         """Add a channel to the one animation. `times` is an accessor."""
+        self._add_channel({"node": node, "path": path}, times, values, is_stepped)
+
+    def animate_property(self, pointer: str, times: int, values: Array) -> None:
+        """A player that lacks the extension keeps the property's first value."""
+        self.json["extensionsUsed"] = sorted({*self.json.get("extensionsUsed", ()), _POINTER})
+        target = {"path": "pointer", "extensions": {_POINTER: {"pointer": pointer}}}
+        self._add_channel(target, times, values, is_stepped=False)
+
+    def _add_channel(
+        self, target: dict[str, Any], times: int, values: Array, is_stepped: bool
+    ) -> None:
         (animation,) = self.json.setdefault(
             "animations", [{"name": "Take", "channels": [], "samplers": []}]
         )
         sampler = {"input": times, "output": self.accessor(values.astype(np.float32))}
         animation["samplers"].append(sampler | ({"interpolation": "STEP"} if is_stepped else {}))
-        target = {"node": node, "path": path}
         animation["channels"].append({"sampler": len(animation["samplers"]) - 1, "target": target})
 
     def write(self, file: BinaryIO) -> None:
         unpacked = {"byteLength": self._unpacked_size, "extensions": {_MESHOPT: {"fallback": True}}}
         buffers = [{"byteLength": self._size}, unpacked][: 2 if self._unpacked_size else 1]
-        content = {**self.json, "buffers": buffers}
+        content = {**self.json, "buffers": buffers} if self._size else self.json
         text = json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
         text += b" " * (-len(text) % 4)
-        size = 12 + 8 + len(text) + 8 + self._size
+        size = 12 + 8 + len(text) + (8 + self._size if self._size else 0)
         if size >= 2**32:
             raise MeshReelError("A .glb file cannot hold more than 4 GB; write fewer --frames")
         file.write(struct.pack("<4sIII4s", b"glTF", 2, size, len(text), b"JSON") + text)
-        file.write(struct.pack("<I4s", self._size, b"BIN"))
+        if self._size:  # a camera that rests has no data
+            file.write(struct.pack("<I4s", self._size, b"BIN"))
         for view in self._views:
             file.write(self._store.read(view).data)

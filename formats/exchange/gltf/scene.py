@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...._atomic import atomic_write
 from ...._progress import Progress, between, shares_of
 from ....geometry.arrays import Array
 from ....geometry.changing import AnyRecording, RunWatcher
+from ....geometry.locators import properties_of, world_matrices
 from ....geometry.metrics import diagonal
 from ....geometry.track import Recording, Track
 from ....geometry.transforms import decompose, has_shear
@@ -21,9 +22,10 @@ from ...protocol import Destination
 from ...rigging.rig import Rig, length_text
 from ...spool import spooled
 from ...views import in_world_space
-from ..hierarchy import hidden_in_renders, shared_key, world_matrices
+from ..hierarchy import hidden_in_renders, shared_key
 from .document import Document
 from .meshes import MeshWriter, WrittenMesh
+from .shot import add_camera, nested
 from .skins import add_skin, player
 
 _TO_Y_UP = [-(0.5**0.5), 0, 0, 0.5**0.5]  # XYZW
@@ -36,7 +38,8 @@ def write_scene(destination: Destination, recordings: Sequence[AnyRecording]) ->
         steps = shares_of(
             destination.progress, [int(one.vertex_counts.sum()) for one in recordings]
         )
-        children = [scene.add(one, step) for one, step in zip(recordings, steps, strict=True)]
+        nodes = {one.track: scene.add(one, n) for one, n in zip(recordings, steps, strict=True)}
+        children = scene.nest(nodes)
         unit, document = recordings[0].track.metres_per_unit or 1.0, scene.document
         root = {"name": "Root", "rotation": _TO_Y_UP, "scale": [unit] * 3, "children": children}
         tops = [document.add("nodes", root), *scene.skinned]
@@ -52,7 +55,8 @@ class _Scene:
         self.document, self.error = Document(destination.gltf.meshopt), 0.0
         self._limits, self._notify = destination.limits, destination.notify
         self._meshes = MeshWriter(self.document, destination)
-        self._rigs = destination.rigs
+        self._rigs, self._omissions = destination.rigs, destination.omissions
+        self._nested = nested(tracks, self._rigs, self._omissions)
         self.skinned: list[int] = []  # nodes that have no parent, since only joints move them
         self._shared: dict[Hashable, WrittenMesh] = {}
         self._times: dict[bytes, int] = {}
@@ -64,14 +68,17 @@ class _Scene:
         """The track's node, which has its transform. The nodes under it show its meshes."""
         if rig := self._rigs.get(recording.track.name):
             return self._skeleton(rig)
+        _, local = self._nested.get(recording.track, (None, None))
+        if recording.track.is_locator:
+            return self._locator(local or recording.track)
         if isinstance(recording, Recording) and not recording.is_rigid:
             (recording,) = spooled([recording], ArrayStore())  # its frames are read out of order
-        if has_shear(recording.track.matrices):
+        if not local and has_shear(recording.track.matrices):
             recording = in_world_space(recording)
         track, hidden = recording.track, hidden_in_renders(recording.track)
         count = len(track.frame_numbers)
         shown = np.ones(count, bool) if hidden is None else ~hidden
-        node = self._placed(track)
+        node = self._placed(local or track)
         entry, children = self.document.json["nodes"][node], []
         for frames, run in _runs(recording):
             key = shared_key(run) if run is recording else None
@@ -93,6 +100,21 @@ class _Scene:
         entry |= {"children": children} if children else {}
         return node
 
+    def nest(self, nodes: Mapping[Track, int]) -> list[int]:
+        """Put each track's node under its parent's. Returns those that have none."""
+        for child, (parent, _) in self._nested.items():
+            entry = self.document.json["nodes"][nodes[parent]]
+            entry.setdefault("children", []).append(nodes[child])
+        return [node for track, node in nodes.items() if track not in self._nested]
+
+    def _locator(self, track: Track) -> int:
+        node, seconds = self._placed(track), self._seconds(track)
+        if track.camera is not None:
+            self.document.json["nodes"][node]["camera"] = add_camera(
+                self.document, track, lambda: self._time_accessor(seconds), self._omissions
+            )
+        return node
+
     def _skeleton(self, rig: Rig) -> int:
         """The node of its root. Its mesh goes among the `skinned`, and its error is told."""
         document, track = self.document, rig.recording.track
@@ -112,6 +134,8 @@ class _Scene:
 
     def _placed(self, track: Track) -> int:
         entry: dict[str, Any] = {"name": track.name}
+        if properties := properties_of(track.notes):
+            entry["extras"] = properties
         node = self.document.add("nodes", entry)
         if track.matrices is None:
             return node

@@ -7,6 +7,7 @@ import changing
 import numpy as np
 import pytest
 import scenes
+import shots
 from command import reel_of, succeeds
 from gltf_files import Glb, node
 from samples import with_channels
@@ -144,6 +145,8 @@ def test_the_khronos_validator_finds_no_fault(options):
             changing.piece(4, 1, matrices=sheared),
             changing.piece(5, 2, 0),
         ],
+        "shot": shots.shot(),
+        "camera": shots.shot()[2:3],
         "instances": changing.scattered((0, 3, 3, 3)),
         **{name: [recording_of(one)] for name, one in scenes.odd_meshes().items()},
     }
@@ -153,6 +156,25 @@ def test_the_khronos_validator_finds_no_fault(options):
     assert {name: faults[:2] for name, faults in found.items()} == {
         f"{name}.glb": [] for name in takes
     }
+
+
+def test_cameras_parents_and_properties_become_nodes():
+    recordings, said = shots.shot(), []
+    save("a.glb", recordings, notify=said.append)
+    glb = Glb("a.glb")
+    nodes = {one["name"]: one for one in glb.json["nodes"]}
+    children = {glb.json["nodes"][n]["name"] for n in nodes["Rig"]["children"]}
+    assert children == {"Zoom", recordings[-1].track.name}
+    assert nodes["Rig"]["extras"] == shots.PROPERTIES
+    assert nodes["Zoom"]["translation"] == pytest.approx([0, -9, 1])
+    flat = glb.json["cameras"][nodes["Flat"]["camera"]]["orthographic"]
+    assert (flat["xmag"], flat["ymag"]) == (3, 1.5)
+    animation = glb.json["animations"][0]
+    (zoom,) = (one for one in animation["channels"] if one["target"]["path"] == "pointer")
+    angles = glb.values(animation["samplers"][zoom["sampler"]]["output"])[:, 0]
+    np.testing.assert_allclose(12 / np.tan(angles / 2), range(30, 46, 2), rtol=1e-6)
+    assert "extensionsRequired" not in glb.json
+    assert "lens shift ('Zoom')" in said[-1]
 
 
 def test_instances_keep_their_own_colors():
