@@ -39,6 +39,8 @@ def _edited(scene: bpy.types.Scene, depsgraph: Any) -> None:
         corrective_keys.follow()
         playing.show_frame(scene, not (window.is_open() and playing.is_loading()), depsgraph)
         watching.keep_watch()
+    if window.is_main_thread():
+        render_guard.tell_user()
 
 
 def _before_rendering(scene: bpy.types.Scene, *_: Any) -> None:

@@ -7,6 +7,7 @@ writes the frame, so the scene's cameras are taken away until it has done so.
 from __future__ import annotations
 
 import sys
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +19,11 @@ from .keyframes import curves_of
 from .playback import playing
 from .wording import names_text
 
+_ADVICE = "Blender then says that it has no camera. To go on, turn on Render Without Caches"
+_COLUMNS = 90
+
 _cameras: list[tuple[Any, Any]] = []  # the scene and its markers, each with the camera it had
+_untold: list[str] = []  # why a render in a window has stopped
 
 
 def check_frame(scene: Any) -> None:
@@ -32,7 +37,9 @@ def check_frame(scene: Any) -> None:
         f"{names_text(obj.name for obj in faults if faults[obj] == fault)}: {fault}"
         for fault in dict.fromkeys(faults.values())
     ]
-    _tell([f"MeshReel stopped the render on frame {scene.frame_current}", *map(plain, lines)])
+    lines = [f"MeshReel stopped the render on frame {scene.frame_current}", *map(plain, lines)]
+    print(*lines, _ADVICE, sep="\n  ", file=sys.stderr, flush=True)
+    _untold[:] = () if bpy.app.background else (*lines, _ADVICE)
     for owner in (scene, *scene.timeline_markers):
         _cameras.append((owner, owner.camera))
         owner.camera = None
@@ -42,6 +49,12 @@ def end_render() -> None:
     while _cameras:
         owner, camera = _cameras.pop()
         owner.camera = camera
+
+
+def tell_user() -> None:
+    """Call this on the main thread once the scene has changed, as it does when a render stops."""
+    if _untold and not bpy.app.timers.is_registered(_pop_up):
+        bpy.app.timers.register(_pop_up, first_interval=0.2)  # after Blender's own message
 
 
 def _in_picture(faults: dict[Any, str], scene: Any) -> dict[Any, str]:
@@ -78,6 +91,13 @@ def _may_render(obj: Any) -> bool:
     return not obj.hide_render or any(one.data_path == "hide_render" for one in curves)
 
 
-def _tell(lines: list[str]) -> None:
-    advice = "Blender will say that it has no camera. To go on, turn on Render Without Caches"
-    print(*lines, advice, sep="\n  ", file=sys.stderr, flush=True)
+def _pop_up() -> None:
+    def draw(menu: Any, context: Any) -> None:
+        for line in (line for text in texts for line in textwrap.wrap(text, _COLUMNS)):
+            menu.layout.label(text=line, translate=False)
+
+    context: Any = bpy.context
+    title, *texts = _untold
+    _untold.clear()
+    with context.temp_override(window=context.window_manager.windows[-1]):  # the render's
+        context.window_manager.popup_menu(draw, title=title, icon="ERROR")
