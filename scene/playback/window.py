@@ -8,11 +8,13 @@ whose timers see the new frame before it is evaluated. Whatever is not clearly t
 from __future__ import annotations
 
 import threading
+from collections import deque
 from typing import Any
 
 import bpy
 
 _frames_seen: dict[int, float] = {}  # by each scene's `session_uid`, in this turn of the event loop
+_scrubbing: deque[bool] = deque(maxlen=2)  # in the turn before, and in this one
 
 
 def is_open() -> bool:
@@ -30,17 +32,20 @@ def is_main_thread() -> bool:
 def begin_turn() -> None:
     """A timer calls this in each turn of the event loop."""
     _frames_seen.update((one.scene.session_uid, one.scene.frame_float) for one in _windows())
+    _scrubbing.append(any(one.screen.is_scrubbing for one in _windows()))
 
 
 def moves_playhead(scene: Any, before: float, has_stepped: bool) -> bool:
     """Whether the user has changed the scene's frame from `before`. Ask once for each change.
 
     Playback evaluates at once, as a script does, but takes one short step in a turn.
+    Scrubbing also evaluates a frame again, on each move of the mouse and as it ends.
     """
     seen = _frames_seen.pop(scene.session_uid, None)
     if seen is None or not is_open():
         return False
-    return seen == scene.frame_float != before or (has_stepped and is_playing())
+    is_announced = seen == scene.frame_float and (seen != before or any(_scrubbing))
+    return is_announced or (has_stepped and is_playing())
 
 
 def is_editing(settings: Any) -> bool:
@@ -68,6 +73,7 @@ def redraw() -> None:
 
 def forget() -> None:
     _frames_seen.clear()
+    _scrubbing.clear()
 
 
 def _is_rendering() -> bool:

@@ -21,7 +21,8 @@ def test_a_user_never_waits_and_all_others_get_the_exact_frame(scene, reel, in_w
     scene.cycles.samples, scene.frame_current = 2, 0
     save(folder / "shot.blend")
     assert in_window(Path(__file__).with_name("window_session.py"), "shot.blend") == {
-        "jumping": [[0, 0], True, [11, 11]],
+        "scrubbing": [[0, 0], True, [4, 4]],
+        "jumping": [[4, 4], True, [11, 11]],
         "opening": [[0, 0], True, [0, 0]],
         "undo": [[6, 6], True, [6, 6]],
         "playing": [[6, 6], True],

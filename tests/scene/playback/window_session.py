@@ -45,7 +45,23 @@ def on_frame(frame):
     return lambda: bpy.context.scene.frame_current == frame
 
 
+def scrub():
+    """Press on the timeline, move within one frame, and let go."""
+    area = next(one for one in window().screen.areas if one.ui_type == "TIMELINE")
+    region = next(one for one in area.regions if one.type == "WINDOW")
+    x, y = (
+        region.x + region.view2d.view_to_region(4, 0, clip=False)[0],
+        region.y + region.height - 9,
+    )
+    moves = ("MOUSEMOVE", "NOTHING"), ("LEFTMOUSE", "PRESS")
+    for kind, value in (*moves, moves[0], ("LEFTMOUSE", "RELEASE")):
+        window().event_simulate(kind, value, x=x, y=y)
+        yield turns(1)
+
+
 def as_a_user():
+    yield from scrub()
+    yield from late_then_right("scrubbing", lambda: None, on_frame(4))
     yield from late_then_right("jumping", lambda: press("RIGHT_ARROW", shift=True), on_frame(11))
     yield from late_then_right("opening", bpy.ops.wm.revert_mainfile, on_frame(0))
     bpy.context.scene.frame_set(6)
