@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
 
 import bpy
+
+_as_path = functools.lru_cache(Path)  # every stream asks on every frame, and making one is slow
 
 
 def full_path(
@@ -17,7 +20,7 @@ def full_path(
     path = bpy.path.abspath(stored, start=str(start) if start else None, library=library)
     if stored.startswith("//"):
         path = path.replace("\\", "/")  # it may have been saved on Windows
-    return Path(os.path.normpath(Path(path).expanduser().absolute()))
+    return _as_path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
 
 
 def stored_path(path: Path, blend_file: str | None = None) -> str:

@@ -55,6 +55,11 @@ def test_zstandard_is_imported_in_one_place():
     assert len([path for path in SOURCES if any(m[0] == "zstandard" for m in imports(path))]) == 1
 
 
+def test_playback_knows_nothing_of_importing():
+    for path in (ROOT / "scene/playback").rglob("*.py"):
+        assert not [one for one in imports(path) if one[:3] == (".", "scene", "importing")], path
+
+
 def test_listing_the_codecs_loads_neither_blender_nor_scipy():
     script = (
         "import sys, meshreel.codecs.registry as registry; registry.codecs();"

@@ -73,14 +73,16 @@ class Playback:
 
     def __init__(self, opened: OpenTrack) -> None:
         self._opened, self._cursor = opened, opened.reel.cursor(opened.stored)
+        self._expected: list[float] = []  # frames that need no new word to the core
 
     def expect(self, frames: Array) -> None:
         """Say which frame numbers will be shown next, soonest first.
 
         The first few are made ready. Of the others, the next segment is decoded.
         """
-        if not (opened := self._opened).is_cores:
+        if not (opened := self._opened).is_cores or frames[0] in self._expected:
             return
+        self._expected = frames[: 1 if opened.is_changing else _READY // 2].tolist()
         numbers = opened.track.frame_numbers
         befores = np.searchsorted(numbers, frames, "right") - 1
         pairs = np.stack([befores, np.searchsorted(numbers, frames)], axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.playing import Clock
 from ...geometry.arrays import Array
+from ..exporting.shot import scene_rate
 from ..keyframes import curves_of
 from . import libraries
 
@@ -26,6 +27,18 @@ class Times(NamedTuple):
     steps: Array  # now, and at each of the other `_STEPS`
     whole: float  # on the nearest whole frame, around which motion blur takes its samples
     per_frame: float
+    fps: float
+    readings: dict[Any, Reading]  # so far, since the pieces of a file mostly keep the same time
+
+
+class Reading(NamedTuple):
+    """What a stream's clock shows, in frames of the file. `time` may `fade` into `other_time`."""
+
+    time: float
+    other_time: float
+    fade: float
+    fps: float  # how many of them pass in a second of the scene
+    coming: Array  # those that it will show from now on, soonest first
 
 
 class Playhead:
@@ -51,7 +64,8 @@ class Playhead:
             frames = start + (frames - start) % (end - start + 1)
         frames[0] = frame
         stretch = scene.render.frame_map_old / scene.render.frame_map_new
-        return Times(stretch * frames, stretch * math.ceil(frame - 0.5), stretch)
+        whole, fps = math.ceil(frame - 0.5), float(scene_rate(scene))
+        return Times(stretch * frames, stretch * whole, stretch, fps, {})
 
 
 def time_curve(data: Any) -> Any:
@@ -61,11 +75,19 @@ def time_curve(data: Any) -> Any:
     )
 
 
-def moments(data: Any, clock: Clock, now: Times, known: float | None) -> tuple[Any, float]:
-    """What the track's `clock` reads at each step, and how many frames pass in one of the scene.
+def read(data: Any, clock: Clock, now: Times, known: float | None) -> Reading:
+    """`known` is the stream's Time where its F-curve does not tell: driven, or set by hand."""
+    settings = data.meshreel
+    clock = clock._replace(
+        repeat=settings.repeat, reverse=settings.use_reverse, loop_blend=settings.loop_blend
+    )
+    pace = data.session_uid if settings.use_time else (settings.frame_offset, settings.frame_scale)
+    if (clock, pace) not in now.readings:
+        now.readings[clock, pace] = _reading(data, clock, now, known)
+    return now.readings[clock, pace]
 
-    `known` is the stream's Time where its F-curve does not tell: it is driven, or set by hand.
-    """
+
+def _reading(data: Any, clock: Clock, now: Times, known: float | None) -> Reading:
     settings, times = data.meshreel, np.append(now.steps, now.whole)
     if not settings.use_time:
         rate = 1 / settings.frame_scale
@@ -80,10 +102,11 @@ def moments(data: Any, clock: Clock, now: Times, known: float | None) -> tuple[A
     if known is not None:
         frames += known - frames[0]
     anchors = np.append(frames[-1], frames[1:-1])
-    found = clock._replace(
-        repeat=settings.repeat, reverse=settings.use_reverse, loop_blend=settings.loop_blend
-    ).read(frames[:-1], anchors)
-    return found, rate * now.per_frame * float(found.direction[0])
+    found = clock.read(frames[:-1], anchors)
+    time, other_time, fade, direction = found[0].tolist()
+    pairs = np.stack([found.time, np.where(found.fade, found.other_time, np.nan)], axis=1)
+    fps = rate * direction * now.per_frame * now.fps
+    return Reading(time, other_time, fade, fps, pairs[~np.isnan(pairs)])
 
 
 def is_driven(data: Any) -> bool:

@@ -93,6 +93,12 @@ def memory_used() -> int:
     return sum(reel.nbytes for reel in _reels.values())
 
 
+def close_all() -> None:
+    """End the core's threads and free its memory now, and not when Python collects its garbage."""
+    while _reels:
+        _reels.popitem()[1].close()
+
+
 def reel_of(source: Excerpt) -> Reel:
     """The file as the streams will read it, so that it is decoded once. It needs no closing."""
     stamp = stamp_of(source.path)

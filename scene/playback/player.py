@@ -14,7 +14,6 @@ from ...core.playing import Place, at_speed, locate
 from ...formats.text import plain
 from ...reel.playback.open_track import OpenTrack, Playback
 from ...reel.reader import StoredTrack
-from ..exporting.sampling import scene_rate
 from . import clock, posing, renewal, retiming, stream
 from .decoding import OpenFile
 
@@ -29,13 +28,12 @@ class Player:
         self.followers: list[Any] = []  # the cameras and empties that keep its time
         self.file: OpenFile | None = None
         self.opened: OpenTrack | None = None
-        self.moments: Any = None  # of `Clock.read`: now, and at each of the clock's other steps
         self.problem = ""
         self.lost: dict[int, str] = {}  # why each of a rigid mesh's objects has no track any more
         self.is_loading = False
         self.is_resting = False  # rigid, and moved by Blender's own keys
         self._playback: Playback | None = None
-        self._rate = 0.0  # the file's frames for each of the scene's
+        self._now: clock.Reading
         self._keyed_from: Hashable = None
         self._shown: Hashable = None
         self._awaited: tuple[tuple[Place, ...], float] | None = None
@@ -48,7 +46,7 @@ class Player:
     def open(self, file: OpenFile) -> None:
         """Find the track, and bring the objects' keys up to date with it."""
         settings, before = self.data.meshreel, self.opened
-        self.file, self.opened, self.moments, self.lost = file, None, None, {}
+        self.file, self.opened, self.lost = file, None, {}
         stored, motions = self._find_tracks(file)
         self.opened = opened = file.open(stored, settings.bake_shear)
         if opened is not before:
@@ -62,9 +60,9 @@ class Player:
                 renewal.renew_keys(self.data, motions, opened)
                 self._keyed_from = opened, *motions.values()
 
-    def find_moments(self, times: clock.Times, known: float | None) -> None:
+    def read_clock(self, times: clock.Times, known: float | None) -> None:
         if self.opened:
-            self.moments, self._rate = clock.moments(self.data, self.opened.clock, times, known)
+            self._now = clock.read(self.data, self.opened.clock, times, known)
 
     def read_ahead(self, is_on: bool) -> bool:
         """Returns whether the stream has anything to write to its data, and may do so."""
@@ -77,20 +75,19 @@ class Player:
             self._shown = None
             return False
         self._playback = self._playback or Playback(opened)
-        pairs = np.stack([self.moments.time, self.moments.other_time], axis=1)
-        self._playback.expect(pairs[np.stack([self.moments.fade >= 0, self.moments.fade > 0], 1)])
+        self._playback.expect(self._now.coming)
         return True
 
-    def pose(self, scene: Any, deadline: float | None, is_playing: bool) -> None:
+    def pose(self, deadline: float | None, is_playing: bool) -> None:
         """Once `time.monotonic` passes the `deadline`, the stream is left loading."""
-        data, opened, now = self.data, self.opened, self.moments[0]
+        data, opened, now = self.data, self.opened, self._now
         assert opened is not None
         assert self._playback is not None
         track, is_outdated = opened.track, renewal.has_new_topology(data, opened)
         posing.check_fit(data, opened, is_outdated)
         times = (now.time, now.other_time) if now.fade else (now.time,)
         wanted = tuple(locate(one, track.frame_numbers, track.jumps) for one in times), now.fade
-        speed = self._rate * float(scene_rate(scene) / track.fps)
+        speed = now.fps / float(track.fps)
         if self._shown == (opened, wanted, speed, data.as_pointer()):
             return
         # Playback that outruns the decoder must not abandon each frame, or it would finish none.
@@ -114,7 +111,7 @@ class Player:
         is_posed = settings.use_positions or (self.opened and self.opened.has_values)
         self.is_resting = not (is_retimed or is_posed or settings.mutes_keys or self.lost)
         self.is_resting &= not self.problem
-        return retiming.Moved(settings, [*objects, *self.followers], self.moments[0], is_retimed)
+        return retiming.Moved(settings, [*objects, *self.followers], self._now, is_retimed)
 
     def _find_tracks(self, file: OpenFile) -> tuple[StoredTrack, dict[Any, StoredTrack]]:
         """The data's track, and that of each object. Rigid pieces may share a mesh."""

@@ -149,6 +149,7 @@ def forget() -> None:
     """End all work and all knowledge of the open .blend."""
     global _session
     _session = _Session()
+    decoding.close_all()
 
 
 def _wake_all() -> None:
@@ -191,7 +192,7 @@ def _attempt(scene: Any, since: float | None, depsgraph: Any, is_new_frame: bool
         player.problem, player.is_loading = "", False
         with _reporting(player):
             player.open(_file_of(player.data))
-        player.find_moments(times, _known_time(player.data, depsgraph))
+        player.read_clock(times, _known_time(player.data, depsgraph))
         if player.read_ahead(is_on):
             posed.append(player)
     in_use = {player.file for player in _session.players.values()}
@@ -203,7 +204,7 @@ def _attempt(scene: Any, since: float | None, depsgraph: Any, is_new_frame: bool
         may_slow_down = is_playing and player.opened and player.opened.is_changing
         deadline = since and since + (_PATIENCE_WITH_CHANGING if may_slow_down else PATIENCE)
         with _reporting(player):
-            player.pose(scene, deadline, is_playing)
+            player.pose(deadline, is_playing)
     with stream.paused():
         retiming.move_objects([player.moved() for player in players if player.opened])
 

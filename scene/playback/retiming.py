@@ -18,6 +18,7 @@ from .. import cameras
 from ..given import is_locator, recall
 from ..keyframes import own_curves
 from . import stream
+from .clock import Reading
 
 _KINDS = ("MESH", "CURVES", "CAMERA", "EMPTY")
 _ON_KEY = 2e-3  # frames; float32 timing may fall just short of a key where the object jumps
@@ -28,7 +29,7 @@ class Moved(NamedTuple):
 
     settings: Any
     objects: Sequence[Any]
-    moment: Any
+    moment: Reading
     is_retimed: bool
 
 
@@ -122,9 +123,9 @@ def _name(curve: Any) -> str:
     return f"{curve.data_path}[{curve.array_index}]"
 
 
-def _evaluate(obj: Any, curves: Sequence[Any], settings: Any, moment: Any) -> None:
+def _evaluate(obj: Any, curves: Sequence[Any], settings: Any, moment: Reading) -> None:
     values = _values_at(obj, curves, settings.key_offset + settings.key_scale * moment.time)
-    if fade := float(moment.fade):
+    if fade := moment.fade:
         time = settings.key_offset + settings.key_scale * moment.other_time
         for path, other in _values_at(obj, curves, time).items():
             values[path] = _mixed(values[path], other, fade)

@@ -62,16 +62,26 @@ def test_decoded_data_is_shared_by_copies_and_survives_undo_and_exports(reel):
     assert opened.chunks.bytes_read == read
 
 
-def test_closing_the_file_or_the_add_on_leaves_no_thread(reel):
+@pytest.mark.parametrize(("codec", "step"), [("layered", "1"), ("layered", "2"), ("lossless", "1")])
+def test_other_codecs_and_lower_levels_stream_too(codec, step, reel):
+    write(reel, climbing(17), codec=codec, segment_frames=8)
+    obj = load(reel, "STREAM", frame_step=step)
+    close(shown(obj, [13, 2.5, 16]), [[13, 13], [2.5, 2.5], [16, 16]])
+
+
+def test_no_python_thread_plays_and_closing_frees_what_was_decoded(reel):
     write(reel, climbing(40))
+    threads = set(threading.enumerate())
     for end in (meshreel.unregister, lambda: bpy.ops.wm.read_homefile(use_empty=True)):
         load(reel, "STREAM")
         go_to(30)
+        assert set(threading.enumerate()) <= threads
+        assert decoding.memory_used() > 0
         end()
-        assert not [one for one in threading.enumerate() if one.name == "MeshReel"]
+        used = decoding.memory_used()
         if end is meshreel.unregister:
             meshreel.register()
-    assert decoding.memory_used() == 0
+        assert used == 0
 
 
 def test_a_new_file_brings_its_motion_and_visibility(reel):
