@@ -13,6 +13,7 @@ _Static_assert(sizeof(meshreel_attribute) == 28 && sizeof(meshreel_material) == 
                    offsetof(meshreel_track, segments) == 100 &&
                    offsetof(meshreel_frame, attributes) == 24 &&
                    offsetof(meshreel_clock, first) == 16 &&
+                   offsetof(meshreel_camera, is_active) == 52 &&
                    offsetof(meshreel_layout, edges) == 40 && offsetof(meshreel_pose, matrix) == 16,
                "a public structure has changed; web/src/core/ must follow it");
 #else

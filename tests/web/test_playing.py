@@ -4,6 +4,7 @@ import changing
 import numpy as np
 import pytest
 import scenes
+import shots
 from canvas import Y_UP, encoded, shown
 
 import meshreel
@@ -63,6 +64,27 @@ def test_a_loop_may_turn_back_or_blend_its_end_into_its_start(play):
     run("await stage.update(reel, 10 / 24)")
     assert np.allclose(shown(run)[0], (truth[2] + truth[22]) / 2, atol=1e-5)
     assert np.allclose(shown(run, 2)[0], truth[2], atol=1e-5), "a seek shows the frame itself"
+
+
+def test_the_camera_is_the_active_one_with_its_lens(play):
+    tracks = shots.shot()
+    run = play(changing.written(tracks)[0])
+    projecting = """await reel.seek(%r); reel.updateMatrixWorld();
+        const spot = reel.position.clone().fromArray(%r).project(reel.camera);
+        return [reel.camera.name, spot.x, spot.y];"""
+
+    def seen(track, frame, spot):
+        world = (track.track.matrices[frame] @ [*spot, 1])[:3] @ Y_UP
+        return run(projecting % (frame / 24, world.tolist()))
+
+    # On frame 3 the lens is as long as the sensor is wide, and is shifted by a tenth of that.
+    assert seen(tracks[1], 3, [3, 0, -5]) == [
+        "Zoom",
+        pytest.approx(1, abs=1e-5),
+        pytest.approx(0, abs=1e-5),
+    ]
+    corner = seen(tracks[2], 7, [3, 1.5, -5])  # of a picture that is 6 wide
+    assert corner == ["Flat", pytest.approx(1, abs=1e-5), pytest.approx(1, abs=1e-5)]
 
 
 def test_a_cloned_scene_looks_the_same_and_plays_by_itself(play):

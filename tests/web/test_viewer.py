@@ -16,6 +16,8 @@ from PIL import Image
 
 import meshreel
 from meshreel.geometry.animation import recording_of
+from meshreel.geometry.cameras import camera_values
+from meshreel.geometry.locators import locator
 from meshreel.geometry.mesh import Look
 
 MARKUP = '</script></title><img src=x onerror="document.title=1">=&amp;<!--'
@@ -213,17 +215,25 @@ def test_other_files_are_explained_and_there_is_a_way_back(opened):
     assert not differ(own, picture(page))
 
 
-def test_the_view_follows_a_subject_that_travels_far(opened):
+def test_the_view_is_the_shot_s_camera_or_follows_a_subject_that_travels_far(opened):
     cloth = changing.played(flag("Silk", "Wool"))[0]
     matrices = np.tile(np.eye(4), (9, 1, 1))
     matrices[:, 0, 3] = 40 * np.arange(9)
     frames, facts = map(cloth.frame, range(9)), {"matrices": matrices}
     post = recording_of(meshreel.Animation([np.eye(3) - 20], [[0, 1, 2]], name="Post"))
-    Path("in.mreel").write_bytes(changing.written([changing.recorded(frames, **facts), post])[0])
+    above = np.tile(np.eye(4), (9, 1, 1))
+    above[:, :3, 3] = [0.5, 0.5, 0.4]
+    camera = locator("Close", cloth.track.fps, np.arange(9.0), above, camera_values(9, aspect=2))
+    tracks = [changing.recorded(frames, **facts), post, camera]
+    Path("in.mreel").write_bytes(changing.written(tracks)[0])
     succeeds("share", "in.mreel", "out.html")
     page = opened("out.html")
     picture(page)
-    for key in ("End", "ArrowLeft", "Home"):
+    press(page, "Home")
+    assert share_in(picture(page), 0) > 0.4, "the cloth fills the camera's picture"
+    shape = page.evaluate("passepartout.offsetWidth / passepartout.offsetHeight")
+    assert shape == pytest.approx(2, abs=0.02)
+    for key in ("c", "End"):
         press(page, key)
         assert is_framed(picture(page))
     press(page, "t")

@@ -81,8 +81,11 @@ export interface TrackFacts {
   readonly changesTopology: boolean;
   /** For instances: the names of the tracks that the attribute `instance_index` chooses among. */
   readonly shapes: readonly string[];
-  /** Whether the track is shown only through instances. */
+  /** Whether the track is not drawn for itself: it is shown through instances, or is a locator. */
   readonly isShape: boolean;
+  /** Whether it is a camera or an empty, whose mesh is a single point. */
+  readonly isLocator: boolean;
+  readonly isCamera: boolean;
   readonly notes: ReadonlyMap<string, string>;
 }
 

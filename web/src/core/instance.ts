@@ -12,6 +12,7 @@ type Functions = Record<
   | `meshreel_${"open" | "scan" | "track_count" | "get_track" | "read_frame" | "work"}`
   | `meshreel_${"missing" | "cursor_missing" | "message" | "memory_used" | "set_cache_limit"}`
   | `meshreel_clock_${"include" | "read"}`
+  | "meshreel_camera_view"
   | `meshreel_player_${"destroy" | "seek" | "cursor" | "message"}`,
   (...parameters: number[]) => number
 >;

@@ -30,6 +30,10 @@ export class Fields {
     return this.view.getFloat32(this.take(4), true);
   }
 
+  floats(length: number): number[] {
+    return Array.from({ length }, () => this.f32());
+  }
+
   f64(): number {
     return this.view.getFloat64(this.take(8), true);
   }

@@ -39,11 +39,21 @@ export interface Drawing {
   readonly bounds: Float32Array;
 }
 
+/** A camera's values at one moment, in the file's units. */
+export interface Lens {
+  /** Left, right, bottom and top. In perspective they are at a distance of 1. */
+  readonly sides: readonly number[];
+  readonly clipping: readonly number[];
+  readonly isOrthographic: boolean;
+  readonly isActive: boolean;
+}
+
 /** A track at one moment. `drawing` is absent while it would be the same as the one before. */
 export interface Showing {
   readonly drawing?: Drawing;
   readonly flags: number;
   readonly matrix: readonly number[];
+  readonly lens?: Lens;
 }
 
 const KINDS = ["faces", "lines", "points", "instances"] as const;
@@ -88,8 +98,8 @@ export class CorePlayer {
     const pose = fieldsAt(this.reader.core, this.pose);
     const [layout, mesh] = [pose.pointee(), pose.pointee().pointee()];
     const [revision, flags] = counts(pose, 2);
-    const matrix = Array.from({ length: 16 }, () => pose.f32());
-    if (revision === this.drawn.revision) return { flags, matrix };
+    const placement = { flags, matrix: pose.floats(16), lens: this.lensAt(pose.u32()) };
+    if (revision === this.drawn.revision) return placement;
 
     const [layoutId, primitive, vertices, indices, groups, edges, all, changing] = counts(
       layout,
@@ -110,7 +120,7 @@ export class CorePlayer {
       }),
     };
     this.drawn = { layoutId, revision };
-    return { drawing, flags, matrix };
+    return { drawing, ...placement };
   }
 
   /** Makes the next drawing a whole one, for a receiver that has not got the last. */
@@ -124,6 +134,16 @@ export class CorePlayer {
 
   destroy(): void {
     this.reader.core.meshreel_player_destroy(this.address);
+  }
+
+  private lensAt(camera: number): Lens | undefined {
+    if (!camera) return undefined;
+    const { core } = this.reader;
+    core.meshreel_camera_view(camera, 0, core.room);
+    const values = fieldsAt(core, camera).floats(14);
+    const [isOrthographic, isActive] = values.slice(12).map(Boolean);
+    const sides = fieldsAt(core, core.room).floats(4);
+    return { sides, clipping: values.slice(5, 7), isOrthographic, isActive };
   }
 
   private draw(bits: number, vertices: number): Drawing {

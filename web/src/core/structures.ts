@@ -69,7 +69,7 @@ export function readTrack(fields: Fields): TrackHeader {
   const frameNumbers = fields.array(Float64Array, frameCount);
   const matrices = fields.array(Float64Array, 16 * matrixCount);
   const flags = fields.array(Uint8Array, frameCount);
-  const facts: TrackFacts = {
+  const facts = {
     name,
     codec,
     fps,
@@ -82,7 +82,9 @@ export function readTrack(fields: Fields): TrackHeader {
     shapes: fields.list(shapeCount, (names) => names.text()),
     notes: readNotes(fields, noteCount),
   };
-  return { facts, matrices, flags, segments: fields.list(segmentCount, readSegment) };
+  const segments = fields.list(segmentCount, readSegment);
+  const [isLocator, isCamera] = counts(fields, 2).map(Boolean);
+  return { facts: { ...facts, isLocator, isCamera }, matrices, flags, segments };
 }
 
 export function readPose(fields: Fields, knownMeshId: number | undefined): Pose {
@@ -139,7 +141,7 @@ function readAttribute(fields: Fields): Attribute {
 
 function readMaterial(fields: Fields): Material {
   const [name, hasLook] = [fields.text(), fields.u32()];
-  const baseColour = Array.from({ length: 4 }, () => fields.f32());
+  const baseColour = fields.floats(4);
   const look = { baseColour, roughness: fields.f32(), metallic: fields.f32() };
   return hasLook ? { name, look } : { name };
 }

@@ -130,12 +130,12 @@ export class PictureQueue {
 
   private completed(tracks: readonly Showing[]): readonly Shown[] {
     let bytes = 0;
-    this.latest = tracks.map(({ drawing, flags, matrix }, track) => {
+    this.latest = tracks.map(({ drawing, ...placement }, track) => {
       const before = this.latest[track];
       const { arrays = {}, layout } = drawing ?? {};
       const parts = [layout?.indices, layout?.edges, ...Object.values(layout?.arrays ?? {})];
       for (const part of [...Object.values(arrays), ...parts]) bytes += part?.byteLength ?? 0;
-      return { drawing: drawing ?? before.drawing, layout: layout ?? before.layout, flags, matrix };
+      return { drawing: drawing ?? before.drawing, layout: layout ?? before.layout, ...placement };
     });
     this.pictureBytes += (bytes + 256 * tracks.length - this.pictureBytes) / 4;
     return this.latest;

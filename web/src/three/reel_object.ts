@@ -1,4 +1,5 @@
 import { Group, type Material, MathUtils, type Object3DEventMap } from "three";
+import type { OrthographicCamera, PerspectiveCamera } from "three";
 
 import { type Clock, HOLD, LOOP, PING_PONG, readClock } from "../core/clock.js";
 import { MeshReelError } from "../errors.js";
@@ -71,6 +72,11 @@ export class ReelObject extends Group<ReelObjectEventMap> {
 
   get reel(): Reel {
     return this.file.reel;
+  }
+
+  /** The camera that the shot is seen through now, if the file has any. Ask for it each time. */
+  get camera(): PerspectiveCamera | OrthographicCamera | undefined {
+    return this.file.objects.shot.camera;
   }
 
   /** In seconds, from the first frame of any track to the last. */

@@ -5,13 +5,15 @@ import { geometryOf, pose } from "./geometry.js";
 import { Instances } from "./instances.js";
 import type { Materials } from "./materials.js";
 import type { Picture, Shown } from "./picture_queue.js";
+import { ShotCamera } from "./shot_camera.js";
 
 export type Body = Mesh | LineSegments | Points;
 
 /** All of a reel's tracks in the scene. */
 export class TrackObjects {
-  /** One for each track that is not a shape, in metres and with Y up. */
+  /** One for each track that is not a shape, and one for the camera, with Y up. */
   readonly roots: Group[] = [];
+  readonly shot = new ShotCamera();
   private readonly objects: TrackObject[];
 
   constructor(tracks: readonly Track[], up: "Y" | "Z", materials: Materials) {
@@ -23,10 +25,11 @@ export class TrackObjects {
       );
       if (object.track.isShape) continue;
       const upright = new Group().add(object.group);
-      upright.rotation.x = up === "Z" ? -Math.PI / 2 : 0;
       upright.scale.setScalar(object.track.metresPerUnit ?? 1);
       this.roots.push(upright);
     }
+    if (tracks.some((track) => track.isCamera)) this.roots.push(this.shot.root);
+    for (const root of this.roots) root.rotation.x = up === "Z" ? -Math.PI / 2 : 0;
   }
 
   show({ tracks }: Picture): void {
@@ -36,6 +39,11 @@ export class TrackObjects {
         if (object.track.isShape === isShape) object.show(tracks[number]);
       });
     }
+    const cameras = tracks.flatMap(({ lens, matrix }, at) => (lens ? [{ lens, matrix, at }] : []));
+    const chosen = cameras.find(({ lens }) => lens.isActive) ?? cameras.at(0);
+    if (!chosen) return;
+    const { name, metresPerUnit = 1 } = this.objects[chosen.at].track;
+    this.shot.show(name, chosen.matrix, chosen.lens, metresPerUnit);
   }
 
   dispose(): void {

@@ -18,7 +18,7 @@ export class Controls {
   private isPointing = false;
 
   constructor(private readonly stage: Stage) {
-    const { play, slider, speed, loop, wireframe, follow, reset, fullscreen } = elements;
+    const { play, slider, speed, loop, wireframe, follow, camera, reset, fullscreen } = elements;
     const { up, help, guide } = elements;
     play.onclick = () => {
       this.setPlaying(!this.timeline?.reel.playing);
@@ -36,13 +36,19 @@ export class Controls {
       loop.title = `${mode} (L)`;
       this.applySettings();
     };
-    for (const toggle of [wireframe, follow]) {
+    for (const toggle of [wireframe, follow, camera]) {
       toggle.onclick = () => {
         toggle.setAttribute("aria-pressed", String(!isPressed(toggle)));
         this.applySettings();
       };
     }
-    reset.onclick = stage.resetView.bind(stage);
+    // As in Blender, moving the view leaves the camera's.
+    stage.view.orbit.addEventListener("start", this.leaveCamera.bind(this));
+    follow.addEventListener("click", this.leaveCamera.bind(this));
+    reset.onclick = () => {
+      this.leaveCamera();
+      stage.resetView();
+    };
     up.onclick = () => {
       this.setUp(up.value === "Z" ? "Y" : "Z");
     };
@@ -61,6 +67,8 @@ export class Controls {
 
   attach(timeline: Timeline): void {
     this.timeline = timeline;
+    elements.camera.hidden = !timeline.reel.camera;
+    elements.camera.setAttribute("aria-pressed", String(!elements.camera.hidden));
     elements.follow.hidden = !this.stage.canFollow;
     elements.follow.setAttribute("aria-pressed", String(this.stage.travelsFar));
     this.applySettings();
@@ -77,7 +85,12 @@ export class Controls {
     this.stage.setUp(axis);
   }
 
+  private leaveCamera(): void {
+    if (isPressed(elements.camera)) elements.camera.click();
+  }
+
   private applySettings(): void {
+    this.stage.setLookingThroughShot(isPressed(elements.camera));
     this.stage.setWireframe(isPressed(elements.wireframe));
     this.stage.setFollowing(isPressed(elements.follow));
     if (!this.timeline) return;
@@ -101,7 +114,6 @@ export class Controls {
 
   /** Returns whether the key has a meaning. */
   private act(key: string, timeline: Timeline): boolean {
-    const { orbit } = this.stage.view;
     const button = [...document.querySelectorAll("button")].find((one) => one.dataset.key === key);
     if (button && !button.hidden) button.click();
     else if (key === "ArrowLeft") timeline.step(-1);
@@ -110,13 +122,20 @@ export class Controls {
     else if (key === "End") timeline.goTo(Infinity);
     else if (key === "ArrowUp") this.changeSpeed(1);
     else if (key === "ArrowDown") this.changeSpeed(-1);
-    else if (key === "Shift+ArrowLeft") orbit.rotateLeft(-TURN);
+    else return this.moveView(key);
+    return true;
+  }
+
+  private moveView(key: string): boolean {
+    const { orbit } = this.stage.view;
+    if (key === "Shift+ArrowLeft") orbit.rotateLeft(-TURN);
     else if (key === "Shift+ArrowRight") orbit.rotateLeft(TURN);
     else if (key === "Shift+ArrowUp") orbit.rotateUp(-TURN);
     else if (key === "Shift+ArrowDown") orbit.rotateUp(TURN);
     else if (key === "+" || key === "=") orbit.dollyIn(ZOOM);
     else if (key === "-") orbit.dollyOut(ZOOM);
     else return false;
+    this.leaveCamera();
     return true;
   }
 

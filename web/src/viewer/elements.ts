@@ -28,6 +28,8 @@ export const elements = {
   speed: element("speed", HTMLSelectElement),
   loop: element("loop", HTMLButtonElement),
   wireframe: element("wireframe", HTMLButtonElement),
+  camera: element("camera", HTMLButtonElement),
+  passepartout: element("passepartout", HTMLElement),
   follow: element("follow", HTMLButtonElement),
   reset: element("reset", HTMLButtonElement),
   fullscreen: element("fullscreen", HTMLButtonElement),

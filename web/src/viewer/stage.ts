@@ -1,9 +1,18 @@
 /** The 3D scene. It draws only when something has changed. */
 
-import { Box3, DirectionalLight, Mesh, NeutralToneMapping, Scene, WebGLRenderer } from "three";
+import {
+  Box3,
+  DirectionalLight,
+  Group,
+  Mesh,
+  NeutralToneMapping,
+  Scene,
+  WebGLRenderer,
+} from "three";
 
 import type { ReelObject } from "../three/reel_object.js";
 import { radiusOf, type Survey, unionOf, visibleBox, withSize } from "./extent.js";
+import { fitToWindow } from "./passepartout.js";
 import { environment, SHADOW_CASTER, Studio } from "./studio.js";
 import { View } from "./view.js";
 import { showEdges } from "./wireframe.js";
@@ -18,12 +27,15 @@ export class Stage {
   private readonly renderer: WebGLRenderer;
   private readonly scene = new Scene();
   private readonly studio = new Studio();
+  /** A weak light goes with the camera, so that no side of the subject is dark. */
+  private readonly headlight = new Group();
   private reel?: ReelObject;
   private survey: Survey = { boxes: [], subjects: [], subjectBoxes: [] };
   /** Around all that has been surveyed or shown. */
   private bounds = new Box3();
   private hasEdges = false;
   private follows = false;
+  private looksThroughShot = false;
   private isStale = false;
   private isAwake = false;
   private lastTick?: number;
@@ -39,10 +51,9 @@ export class Stage {
     this.renderer.shadowMap.autoUpdate = false;
     this.scene.environment = environment();
     this.view = new View(canvas);
-    // A weak light goes with the camera, so that no side of the subject is dark.
-    const headlight = new DirectionalLight(0xffffff, 0.55);
-    headlight.position.set(0.5, 0.1, 1);
-    this.scene.add(this.studio, this.view.camera.add(headlight, headlight.target));
+    const lamp = new DirectionalLight(0xffffff, 0.55);
+    lamp.position.set(0.5, 0.1, 1);
+    this.scene.add(this.studio, this.headlight.add(lamp, lamp.target));
     this.view.orbit.addEventListener("change", this.redraw.bind(this));
     canvas.addEventListener("webglcontextrestored", this.onSceneChange);
     new ResizeObserver(this.resize.bind(this)).observe(canvas);
@@ -84,6 +95,11 @@ export class Stage {
     if (follows === this.follows) return;
     this.follows = follows;
     this.resetView();
+  }
+
+  setLookingThroughShot(looks: boolean): void {
+    this.looksThroughShot = looks;
+    this.redraw();
   }
 
   resetView(): void {
@@ -133,7 +149,10 @@ export class Stage {
       showEdges(object as Mesh, this.hasEdges);
     });
     view.clip(bounds);
-    this.renderer.render(this.scene, view.camera);
+    const shot = this.looksThroughShot ? reel.camera : undefined;
+    fitToWindow(shot, this.canvas, this.bar.offsetTop);
+    (shot ?? view.camera).getWorldQuaternion(this.headlight.quaternion);
+    this.renderer.render(this.scene, shot ?? view.camera);
   }
 
   private resize(): void {
