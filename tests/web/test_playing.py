@@ -29,13 +29,20 @@ def test_play_pause_speed_and_loop(play):
     assert after("reel.play()", 0.25) == (0.75, True)
 
 
+def test_a_program_may_play_only_some_of_a_file_s_tracks(play):
+    run = play(encoded([scenes.flag(4, 3), scenes.torus(5, 4, 3)]))
+    run("""const { ReelObject } = await import("meshreel/three");
+        window.reel = new ReelObject({ tracks: reel.reel.tracks.slice(1), close() {} });""")
+    assert np.allclose(shown(run, 2)[0], corners_of(encoded(scenes.torus(5, 4, 3)))[2], atol=3e-4)
+
+
 def corners_of(data):
     """(frames, corners, 3), as a page shows them."""
     (track,) = changing.played(data)
     return track.positions[:][:, track.track.mesh.triangles.ravel()] @ Y_UP
 
 
-def test_equal_steps_are_shown_exactly_and_others_within_a_picture(play):
+def test_equal_steps_are_shown_exactly_and_others_within_a_frame(play):
     sliding = Animation(np.eye(3) + np.arange(25)[:, None, None] * [1 / 24, 0, 0], [[0, 1, 2]])
     run = play(encoded(sliding))
     playing = """await reel.seek(0); reel.play(); const errors = [];
@@ -47,7 +54,7 @@ def test_equal_steps_are_shown_exactly_and_others_within_a_picture(play):
         return [errors, stage.triangles(reel).positions[1][0] - reel.time];"""
     assert np.abs(run(playing % ([0.013] * 30))[0]).max() < 2e-4
     errors, when_paused = run(playing % ([0.017, 0.016, 0.017, 0.033, 0.008, 0.1] * 5))
-    assert np.abs(errors).max() < 0.75 / 60 + 2e-4
+    assert np.abs(errors).max() < 1 / 24, "the pictures are at least as many as the frames"
     assert abs(when_paused) < 2e-4
 
 

@@ -23,9 +23,9 @@ from meshreel.geometry.mesh import Look
 MARKUP = '</script></title><img src=x onerror="document.title=1">=&amp;<!--'
 PHONE = {"viewport": {"width": 320, "height": 568}, "has_touch": True, "is_mobile": True}
 COUNT_DRAWS = """() => {
-    const { prototype } = WebGL2RenderingContext, { drawElements } = prototype;
+    const context = view.getContext("webgl2"), { drawElements } = context;
     window.draws = 0;
-    prototype.drawElements = function (...all) { draws++; drawElements.apply(this, all); }; }"""
+    context.drawElements = (...all) => { window.draws++; drawElements.apply(context, all); }; }"""
 NO_WEBGL = "HTMLCanvasElement.prototype.getContext = () => null"
 
 

@@ -1,4 +1,3 @@
-import type { Span } from "./core/clock.js";
 import { type Core, instantiate } from "./core/instance.js";
 import { coreModule } from "./core/module.js";
 import { MeshReelError } from "./errors.js";
@@ -13,14 +12,6 @@ export interface Reel {
   readonly tracks: readonly Track[];
   /** Stops the worker and the downloads, and frees all memory. Frames already read stay valid. */
   close(): void;
-  /** @internal The file as it is now, after a failure with the code "changed". */
-  reopen(): Promise<Reel>;
-  /** @internal */
-  readonly connection: Connection;
-  /** @internal */
-  readonly span: Span;
-  /** @internal An instance on this thread, for its clock. */
-  readonly core: Core;
 }
 
 let ownCore: Promise<Core> | undefined;
@@ -61,8 +52,8 @@ async function open(source: ReelSource, options: OpenOptions, changes: number): 
       input,
       Math.min(memoryLimit, 2 ** 32 - 1),
     );
-    const tracks = headers.map((header, number) => trackOf(connection, number, header));
-    return { tracks, close, reopen, connection, span, core };
+    const file = { connection, core, span, reopen };
+    return { tracks: headers.map((header, number) => trackOf(file, number, header)), close };
   } catch (error) {
     close();
     const hasChanged = error instanceof MeshReelError && error.code === "changed";

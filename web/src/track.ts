@@ -1,4 +1,7 @@
+import type { Span } from "./core/clock.js";
+import type { Core } from "./core/instance.js";
 import type { TrackHeader } from "./core/structures.js";
+import type { Reel } from "./reel.js";
 import type { Frame, Mesh, Placement, TrackFacts } from "./types.js";
 import type { Connection } from "./worker/connection.js";
 
@@ -8,13 +11,26 @@ export interface Track extends TrackFacts {
   frame(index: number): Promise<Frame>;
   placement(index: number): Placement;
   /** @internal */
-  readonly isEverRendered: boolean;
+  inside(): Inside & { readonly number: number; readonly isEverRendered: boolean };
+}
+
+/** @internal What playing needs of a file. Tracks carry it, as a program may list only some. */
+export interface Inside {
+  readonly connection: Connection;
+  /** An instance on this thread, for its clock. */
+  readonly core: Core;
+  readonly span: Span;
+  /** The file as it is now, after a failure with the code "changed". */
+  readonly reopen: () => Promise<Reel>;
 }
 
 export const [HIDDEN_IN_VIEWPORT, HIDDEN_IN_RENDER, JUMP] = [1, 2, 4];
 
-export function trackOf(connection: Connection, number: number, header: TrackHeader): Track {
+/** @internal */
+export function trackOf(file: Inside, number: number, header: TrackHeader): Track {
   const { facts, matrices, flags } = header;
+  const isEverRendered = !flags.length || flags.some((bits) => !(bits & HIDDEN_IN_RENDER));
+  const inside = { ...file, number, isEverRendered };
   let latest: { readonly id: number; readonly mesh: Mesh } | undefined;
 
   function checked(index: number): number {
@@ -25,7 +41,7 @@ export function trackOf(connection: Connection, number: number, header: TrackHea
 
   async function frame(index: number): Promise<Frame> {
     const known = latest;
-    const pose = await connection.call("pose", number, checked(index), known?.id);
+    const pose = await file.connection.call("pose", number, checked(index), known?.id);
     // Calls that overlap may each bring the same mesh.
     const mesh = latest?.id === pose.meshId ? latest.mesh : (pose.mesh ?? known?.mesh);
     if (!mesh) throw new Error("A frame came without its mesh");
@@ -50,10 +66,5 @@ export function trackOf(connection: Connection, number: number, header: TrackHea
     };
   }
 
-  return {
-    ...facts,
-    frame,
-    placement,
-    isEverRendered: !flags.length || flags.some((bits) => !(bits & HIDDEN_IN_RENDER)),
-  };
+  return { ...facts, frame, placement, inside: () => inside };
 }

@@ -56,7 +56,7 @@ export class Server {
           if (offset > start) [start, failures] = [offset, 0];
           onPiece?.();
         }
-        if (start >= end || end === Infinity) return offset;
+        if (end === Infinity ? offset >= leastSizeOf(response) : start >= end) return offset;
         throw new Error("the server sent less than was asked for");
       } catch (error) {
         await this.waitOrFail(error, failures);
@@ -127,6 +127,13 @@ async function* piecesOf(response: Response): AsyncGenerator<Uint8Array> {
     if (piece.done) return;
     yield piece.value;
   }
+}
+
+/** Firefox and Safari end a body that breaks off as if it were whole, so it has to be measured. */
+function leastSizeOf(whole: Response): number {
+  // gzip makes a `.mreel` a little larger, and another origin does not show that it has used it.
+  const mayBePacked = whole.type === "cors" || whole.headers.has("Content-Encoding");
+  return mayBePacked ? 0.999 * lengthOf(whole) - 256 : lengthOf(whole);
 }
 
 function totalOf(response: Response): string | undefined {

@@ -1,6 +1,6 @@
 import type { Clock } from "../core/clock.js";
 import type { Drawing, Layout, Showing } from "../core/player.js";
-import type { Reel } from "../reel.js";
+import type { Connection } from "../worker/connection.js";
 
 export interface Shown extends Showing {
   readonly drawing: Drawing;
@@ -23,6 +23,7 @@ export interface Course {
 }
 
 export interface QueueSettings {
+  readonly tracks: readonly number[];
   readonly bufferBytes: number;
   readonly strandVertices: number;
 }
@@ -30,6 +31,8 @@ export interface QueueSettings {
 /** Decoding a block of a segment may take a second, which the pictures ahead must cover. */
 const SECONDS_AHEAD = 1.5;
 const SHORTEST_TICK = 1 / 60;
+/** The share of the worker's time that drawing may take. The rest is for decoding. */
+const DRAWING_SHARE = 0.5;
 const [FEWEST_AHEAD, MOST_ORDERED] = [3, 16];
 /** The share of a step by which a picture may be early or late. Over a half, it absorbs jitter. */
 const SLACK = 0.75;
@@ -47,11 +50,12 @@ export class PictureQueue {
   /** The last that arrived, from which the next takes whatever has not changed. */
   private latest: readonly Shown[] = [];
   private pictureBytes = 1;
+  private pictureSeconds = 0;
   private isFilling = false;
 
   /** `onChange` is called whenever pictures have arrived or have failed to. */
   constructor(
-    private readonly reel: Reel,
+    private readonly connection: Connection,
     private readonly settings: QueueSettings,
     private readonly onChange: () => void,
   ) {}
@@ -77,14 +81,15 @@ export class PictureQueue {
   dispose(): void {
     this.restart();
     this.latest = [];
-    this.reel.connection.call("dismiss", this.id).catch(() => undefined);
+    this.connection.call("dismiss", this.id).catch(() => undefined);
   }
 
-  /** The real seconds between pictures. Large ones are fewer, down to the file's own rate. */
+  /** The real seconds between pictures. Large or slow ones are fewer, down to the file's own rate. */
   private get tick(): number {
     const { clock, speed, tick } = this.course ?? { speed: 0 };
     const fitting = (SECONDS_AHEAD * this.pictureBytes) / this.settings.bufferBytes;
-    return tick ?? Math.max(Math.min(fitting, (clock?.gap ?? 0) / Math.abs(speed)), SHORTEST_TICK);
+    const wanted = Math.max(fitting, this.pictureSeconds / DRAWING_SHARE);
+    return tick ?? Math.max(Math.min(wanted, (clock?.gap ?? 0) / Math.abs(speed)), SHORTEST_TICK);
   }
 
   private get step(): number {
@@ -92,7 +97,7 @@ export class PictureQueue {
   }
 
   private async fill(): Promise<void> {
-    const { connection } = this.reel;
+    const { connection } = this;
     this.isFilling = true;
     for (let course = this.course; course && !this.failure; course = this.course) {
       const { clock, speed } = course;
@@ -100,7 +105,10 @@ export class PictureQueue {
       try {
         if (times.length) {
           const order = { id: this.id, clock, speed, times, ...this.settings };
-          const arrived = (await connection.call("pictures", order)).map(this.completed.bind(this));
+          const { pictures, seconds } = await connection.call("pictures", order);
+          const arrived = pictures.map(this.completed.bind(this));
+          // One that had to decode a segment says little about the others.
+          this.pictureSeconds += (Math.min(seconds, 2 * SHORTEST_TICK) - this.pictureSeconds) / 8;
           if (course === this.course)
             this.pictures.push(...arrived.map((tracks, at) => ({ time: times[at], tracks })));
         } else {

@@ -4,6 +4,7 @@ import type { OrthographicCamera, PerspectiveCamera } from "three";
 import { type Clock, HOLD, LOOP, PING_PONG, readClock } from "../core/clock.js";
 import { MeshReelError } from "../errors.js";
 import type { Reel } from "../reel.js";
+import type { Inside } from "../track.js";
 import { Materials } from "./materials.js";
 import { type Course, type Picture, PictureQueue } from "./picture_queue.js";
 import { TrackObjects } from "./track_object.js";
@@ -45,10 +46,10 @@ export class ReelObject extends Group<ReelObjectEventMap> {
   speed = 1;
 
   private materials: Materials;
-  private file: { reel: Reel; objects: TrackObjects; queue: PictureQueue };
+  private file: Inside & { reel: Reel; objects: TrackObjects; queue: PictureQueue };
   private course: Course;
-  /** The time of the course's clock. It runs on from lap to lap. */
-  private playhead: number;
+  /** The seconds since `start` on the course's clock. They run on from lap to lap. */
+  private playhead = 0;
   private picture?: Picture;
   private isPlaying = false;
   /** Whether the playhead has moved to a time that is not shown yet. */
@@ -67,7 +68,6 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     this.materials = materials;
     this.file = this.attachReel(reel);
     this.course = { clock: this.clockOf(HOLD), speed: 0 };
-    this.playhead = this.start;
   }
 
   get reel(): Reel {
@@ -81,16 +81,19 @@ export class ReelObject extends Group<ReelObjectEventMap> {
 
   /** In seconds, from the first frame of any track to the last. */
   get duration(): number {
-    return this.reel.span.last - this.start;
+    return this.file.span.last - this.start;
   }
 
   /** Where `time` 0 lies on the file's own timeline, in seconds. */
   get start(): number {
-    return this.reel.span.first;
+    return this.file.span.first;
   }
 
   get time(): number {
-    return readClock(this.reel.core, this.course.clock, this.playhead) - this.start;
+    const { start, playhead, course } = this;
+    // A time that was sought comes back as it was given, with no rounding.
+    if (course.clock.repeat === HOLD) return MathUtils.clamp(playhead, 0, this.duration);
+    return readClock(this.file.core, course.clock, start + playhead) - start;
   }
 
   get playing(): boolean {
@@ -111,7 +114,8 @@ export class ReelObject extends Group<ReelObjectEventMap> {
 
   pause(): void {
     // The picture may be a few milliseconds off the playhead, and `time` must now be its own.
-    if (this.isPlaying && !this.isBehind) this.playhead = this.picture?.time ?? this.playhead;
+    if (this.course.speed && !this.isBehind && this.picture)
+      this.playhead = this.picture.time - this.start;
     this.isPlaying = false;
   }
 
@@ -127,17 +131,16 @@ export class ReelObject extends Group<ReelObjectEventMap> {
   /** Moves on by the seconds since the last call. The clock waits while a picture is missing. */
   update(seconds: number): void {
     const { course, speed, loop } = this;
-    if (!this.isPlaying || this.isBehind || !(seconds > 0) || !Number.isFinite(seconds * speed))
-      return;
+    if (!this.isPlaying || this.isBehind || !(seconds > 0 && seconds < Infinity && speed)) return;
     const clock = this.clockOf(loop ? (this.pingPong ? PING_PONG : LOOP) : HOLD);
     const isOnClock = (["repeat", "loopBlend"] as const).every(
       (key) => clock[key] === course.clock[key],
     );
-    if (!isOnClock) this.playhead = this.start + this.time;
+    if (!isOnClock) this.playhead = this.time;
     this.playhead += seconds * speed;
-    if (!loop && (speed < 0 ? this.playhead <= clock.first : this.playhead >= clock.last)) {
+    if (!loop && (speed < 0 ? this.playhead <= 0 : this.playhead >= this.duration)) {
       this.isPlaying = false;
-      this.hold(this.playhead - this.start);
+      this.hold(this.playhead);
       this.dispatchEvent({ type: "ended" });
       return;
     }
@@ -153,7 +156,7 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     const twin = new ReelObject(this.reel, this.options, this.materials).copy(this, false);
     const { loop, pingPong, loopBlend, speed, isPlaying, picture } = this;
     Object.assign(twin, { loop, pingPong, loopBlend, speed, isPlaying, picture });
-    twin.playhead = this.start + this.time;
+    twin.playhead = this.time;
     if (picture) twin.file.objects.show(picture);
     for (const child of recursive ? this.children : []) {
       if (!this.file.objects.roots.some((root) => root === child)) twin.add(child.clone());
@@ -177,8 +180,11 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     const { up = "Z", bufferBytes = BUFFER_BYTES, strandVertices = STRAND_VERTICES } = this.options;
     const objects = new TrackObjects(reel.tracks, up, this.materials);
     for (const root of objects.roots) this.add(root);
-    const queue = new PictureQueue(reel, { bufferBytes, strandVertices }, this.catchUp.bind(this));
-    return { reel, objects, queue };
+    const inside = reel.tracks[0].inside();
+    const tracks = reel.tracks.map((track) => track.inside().number);
+    const settings = { tracks, bufferBytes, strandVertices };
+    const queue = new PictureQueue(inside.connection, settings, this.catchUp.bind(this));
+    return { ...inside, reel, objects, queue };
   }
 
   private detachReel(): void {
@@ -189,12 +195,12 @@ export class ReelObject extends Group<ReelObjectEventMap> {
   }
 
   private clockOf(repeat: number): Clock {
-    return { ...this.reel.span, repeat, loopBlend: repeat === LOOP ? this.loopBlend || 0 : 0 };
+    return { ...this.file.span, repeat, loopBlend: repeat === LOOP ? this.loopBlend || 0 : 0 };
   }
 
   /** Shows exactly one time, with no blend of a loop. */
   private hold(seconds: number): void {
-    this.playhead = this.start + MathUtils.clamp(seconds, 0, this.duration);
+    this.playhead = MathUtils.clamp(seconds, 0, this.duration);
     this.move({ clock: this.clockOf(HOLD), speed: 0 });
   }
 
@@ -209,7 +215,7 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     if (!this.isBehind || this.isReloading) return;
     let picture;
     try {
-      picture = this.file.queue.take(this.playhead);
+      picture = this.file.queue.take(this.start + this.playhead);
     } catch (error) {
       if (error instanceof MeshReelError && error.code === "changed") void this.reload();
       else this.fail(error);
@@ -239,7 +245,7 @@ export class ReelObject extends Group<ReelObjectEventMap> {
     let reel;
     this.isReloading = true;
     try {
-      reel = await this.reel.reopen();
+      reel = await this.file.reopen();
     } catch (error) {
       this.isReloading = false;
       if (!this.isDisposed) this.fail(error);

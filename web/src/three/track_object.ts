@@ -17,7 +17,7 @@ export class TrackObjects {
   private readonly objects: TrackObject[];
 
   constructor(tracks: readonly Track[], up: "Y" | "Z", materials: Materials) {
-    const isAnyRendered = tracks.some((track) => track.isEverRendered && !track.isShape);
+    const isAnyRendered = tracks.some((track) => track.inside().isEverRendered && !track.isShape);
     this.objects = tracks.map((track) => new TrackObject(track, materials, isAnyRendered));
     for (const object of this.objects) {
       object.shapes = object.track.shapes.map((name) =>
@@ -79,7 +79,7 @@ class TrackObject {
     this.shown = shown;
     // Blender never renders Halo particles, so only its viewport says when they show.
     const isAsInViewport =
-      !track.isEverRendered && (layout.kind === "points" || !this.isAnyRendered);
+      !track.inside().isEverRendered && (layout.kind === "points" || !this.isAnyRendered);
     group.visible = !(flags & (isAsInViewport ? HIDDEN_IN_VIEWPORT : HIDDEN_IN_RENDER));
     group.matrix.fromArray(matrix);
     group.matrixWorldNeedsUpdate = true;

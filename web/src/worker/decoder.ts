@@ -11,13 +11,21 @@ import { type Source, sourceOfBytes } from "../sources/source.js";
 
 export type Input = Uint8Array | Blob | Address;
 
-/** Asks for pictures of all tracks. Orders with one `id` go to the same players. */
+/** Asks for pictures of some tracks. Orders with one `id` go to the same players. */
 export interface Order {
   readonly id: number;
+  readonly tracks: readonly number[];
   readonly clock: Clock;
   readonly times: readonly number[];
   readonly speed: number;
   readonly strandVertices: number;
+}
+
+/** The pictures of an order's first few times, each with a `Showing` for each track. */
+export interface Batch {
+  readonly pictures: Showing[][];
+  /** How long each took to draw. */
+  readonly seconds: number;
 }
 
 /** Once a first picture is drawn, more join it only for so long. */
@@ -71,20 +79,21 @@ export class Decoder {
     return pose;
   }
 
-  /** Those of the first few times, and at least one. Each has a `Showing` for each track. */
-  async pictures({ id, clock, times, speed, strandVertices }: Order): Promise<Showing[][]> {
+  /** It waits only for what the first time needs. */
+  async pictures({ id, tracks, clock, times, speed, strandVertices }: Order): Promise<Batch> {
     const { reader, source } = this;
     const players =
-      this.players.get(id) ??
-      this.segments.map((_, track) => new CorePlayer(reader, track, strandVertices));
+      this.players.get(id) ?? tracks.map((track) => new CorePlayer(reader, track, strandVertices));
     this.players.set(id, players);
     const lacking = (time: number): CorePlayer[] =>
       players.filter((player) => !player.seek(clock, time, speed));
 
+    let start = performance.now();
     for (let late = lacking(times[0]); late.length; late = lacking(times[0])) {
       if (!source.isSeekable && this.walksOn(() => !lacking(times[0]).length)) break;
       await source.fetch(late.flatMap((player) => player.missing().slice(0, 1)));
-      if (!this.players.has(id)) return [];
+      if (!this.players.has(id)) return { pictures: [], seconds: 0 };
+      start = performance.now();
     }
     const [pictures, deadline] = [[] as Showing[][], performance.now() + BATCH_MILLISECONDS];
     try {
@@ -98,8 +107,10 @@ export class Decoder {
       if (!pictures.length) throw error;
     }
     const now = readClock(reader.core, clock, times[pictures.length - 1]);
-    this.fetchAhead(this.segments.map((own) => own.find(({ seconds }) => seconds > now)?.bytes));
-    return pictures;
+    this.fetchAhead(
+      tracks.map((one) => this.segments[one].find((next) => next.seconds > now)?.bytes),
+    );
+    return { pictures, seconds: (performance.now() - start) / 1000 / pictures.length };
   }
 
   /** Takes one step of decoding what the players will need, and resolves to whether more wait. */
