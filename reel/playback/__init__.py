@@ -1,1 +1,1 @@
-"""Reading frames in any order."""
+"""Reading frames in any order, and playing them."""
