@@ -84,12 +84,12 @@ class ExportReel(Job, ShotProperties, _Encoding, bpy.types.Operator):  # type: i
         name="Vertex Groups", description="Store vertex groups with their weights", default=True
     )
     use_cameras: BoolProperty(
-        name="Cameras and Empties",
+        name="Cameras, Empties",
         description="Store the cameras and empties that are among the objects",
         default=True,
     )
     use_origin: BoolProperty(
-        name="File and Scene Name",
+        name="Blend File Name",
         description="Record the name of this .blend file without its folder, the scene's name "
         "and MeshReel's version",
         default=True,
