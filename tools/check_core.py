@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 else:  # run as a script, before anything is installed
     from build_core import BUILD, LANGUAGE, ROOT, WARNINGS, digest, with_headers, zig_cc
 
-_FOLDERS = ("core", "tests/core")
+_FOLDERS = ("core", "godot", "tests/core")
 _DEFINES = ["-DMESHREEL_SHARED", "-DMESHREEL_BINDING", '-DMESHREEL_SOURCE_DIGEST=""']
 
 

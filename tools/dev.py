@@ -7,6 +7,7 @@ python tools/dev.py lint       only the linters and the type checkers
 python tools/dev.py build      the extension zips and their repository's index, into dist/
 python tools/dev.py window     Blender's window with this checkout; more arguments go to Blender
 python tools/dev.py web        the npm package and the viewer, into web/dist/
+python tools/dev.py godot      the Godot plug-in's zip and its demo project, into dist/
 python tools/dev.py wasm       only the core as WebAssembly, for the npm package's own build
 python tools/dev.py blenders   the Blender tests on the built zip, in every supported version
 python tools/dev.py browsers   the web tests in Firefox and WebKit, and the example under Vite
@@ -58,6 +59,7 @@ _EMULATED = {
 _UNHURRIED = ["-n0", "-o", "faulthandler_timeout=0"]
 # Hypothesis is pinned because each version draws other examples from the same seed.
 _TEST_TOOLS = ["pytest>=9", "pytest-xdist>=3", "hypothesis==6.177.1", "pip"]
+_GDSCRIPT = ["godot", "tests/godot", "benchmarks"]
 _CHECKERS = [
     "ruff==0.17.*",
     "mypy==2.5.*",
@@ -68,6 +70,7 @@ _CHECKERS = [
     "zstandard",
     "clang-format==23.1.*",
     "clang-tidy==23.1.*",
+    "gdtoolkit==4.5.*",
     _ZIG,
 ]
 
@@ -99,6 +102,8 @@ def lint(arguments: list[str]) -> None:
     settings = ["--config-file", str(ROOT / "pyproject.toml"), "--cache-dir", "../cache"]
     run(checker, "-m", "mypy", *settings, "meshreel", cwd=source)
     run(checker, ROOT / "tools" / "check_core.py")
+    run(checker, "-P", "-m", "gdtoolkit.linter", *_GDSCRIPT)
+    run(checker, "-P", "-m", "gdtoolkit.formatter", "--check", *_GDSCRIPT)
     install_packages(ROOT / "web")
     npm(ROOT / "web", "run", "check")
 
@@ -139,6 +144,10 @@ def wasm(arguments: list[str]) -> None:
 def build(arguments: list[str]) -> None:
     web([])
     _tool("build_extension.py", arguments)
+
+
+def godot(arguments: list[str]) -> None:
+    _tool("build_godot.py", arguments)
 
 
 def window(arguments: list[str]) -> None:
@@ -243,7 +252,7 @@ TASKS: dict[str, Callable[[list[str]], None]] = {
     for group in (
         (demo, window, bench, python),
         (test, more_tests, lint, blenders, browsers, platforms, fuzz),
-        (build, web, wasm),
+        (build, web, wasm, godot),
     )
     for task in group
 }
