@@ -20,7 +20,8 @@ _MOST_SAMPLES = 10_000  # vertices on which the bones are found
 _GROWTH = 1.25
 _CLUSTER_ROUNDS = 3
 _ROUNDS, _LAST_ROUNDS = 30, 4  # on the samples, and then on all vertices
-_FIRST_COHESION, _COHESION = 0.3, 0.005  # in the first round, and in the end
+_FIRST_COHESION, _COHESION = 0.3, 0.002  # in the first round, and in the end
+_MOMENTUM = 0.8
 _NEGLIGIBLE = 1e-4  # of the squared error: the components that are left out
 _EXACT = 1e-11  # a mean squared error that is only rounding
 _LIGHTEST = 1e-4  # of the weights that are kept
@@ -128,11 +129,16 @@ def _grow(solver: Solver, count: int, progress: Progress) -> None:
 
 
 def _refine(solver: Solver, weights: int, cohesions: list[float], progress: Progress) -> None:
+    bones = solver.bones
+    before = bones.matrices
     for done, cohesion in enumerate(cohesions):
+        # Taking turns only creeps along a valley, so the bones run ahead on their last course.
+        course, before = bones.matrices - before, bones.matrices
+        bones.matrices = before + _MOMENTUM * course
         solver.fit_vertices(weights, cohesion, moves_rest=True)
+        solver.fit_bones(cohesion)
         if done % 2:
             solver.reweigh()
-        solver.fit_bones(cohesion)
         progress((done + 1) / len(cohesions))
 
 

@@ -41,8 +41,12 @@ class Skin:
         own = self.deformations(slice(frame, frame + 1)).reshape(-1, 12)
         return (spread(self.bones, self.weights, len(own)) @ own).reshape(-1, 3, 4)
 
-    def positions(self, frames: slice) -> Array:
-        """(frames, V, 3)."""
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.poses), *self.rest.shape
+
+    def __getitem__(self, frames: slice) -> Array:
+        """(frames, V, 3) positions, so that a skin serves as `Frames`."""
         columns = self.deformations(frames).transpose(1, 3, 0, 2).reshape(4 * len(self.binds), -1)
         paths = design(homogeneous(self.rest), self.bones, self.weights, len(self.binds)) @ columns
         return paths.reshape(len(self.rest), -1, 3).transpose(1, 0, 2)
@@ -50,7 +54,7 @@ class Skin:
     def error(self, frames: Frames) -> float:
         """The largest distance from (F, V, 3) positions."""
         return max(
-            float(squared_lengths(self.positions(slice(n, n + len(batch))) - batch).max()) ** 0.5
+            float(squared_lengths(self[n : n + len(batch)] - batch).max()) ** 0.5
             for n, batch in frame_batches(frames)
         )
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     pass
 
 _CHUNK = 2048  # vertices that are handled at once
-_SMOOTHNESS = 2.0  # in mean squared errors of a vertex
+_SMOOTHNESS = 1.0  # in mean squared errors of a vertex
 _SHADING = 10.0  # a radian of error in a normal counts as so many mean squared errors
 _REST_PULL = 0.1  # towards the neighbours' offsets from the first rest pose
 _REST_MEMORY = 0.98  # of those offsets; the remainder draws the pose back

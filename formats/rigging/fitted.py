@@ -91,7 +91,7 @@ def _correctives(
 
     def unposed(frame: int) -> Array:
         linear, at = skin.blends(frame)[:, :, :3], slice(frame, frame + 1)
-        missing = (frames[at][0] - skin.positions(at)[0])[:, :, None]
+        missing = (frames[at][0] - skin[at][0])[:, :, None]
         gram = linear.swapaxes(1, 2) @ linear + _DAMPING * np.eye(3)
         return skin.rest + np.linalg.solve(gram, linear.swapaxes(1, 2) @ missing)[:, :, 0]
 
@@ -112,7 +112,7 @@ def _error_with(morphs: Morphs, skin: Skin, frames: Frames) -> float:
         shapes = np.tensordot(morphs.weights[start : start + len(batch)], targets, axes=1)
         for frame, (shape, true) in enumerate(zip(shapes, batch, strict=True), start):
             own = replace(skin, rest=morphs.step * (morphs.base + shape))
-            worst = max(worst, squared_lengths(own.positions(slice(frame, frame + 1)) - true).max())
+            worst = max(worst, squared_lengths(own[frame : frame + 1] - true).max())
     return worst**0.5
 
 

@@ -53,7 +53,7 @@ def test_loose_rigid_parts_get_a_bone_each_amid_their_vertices():
 
 def test_seams_stay_closed_and_pinned_vertices_stay_still():
     frames = scenes.split_seams(scenes.flag(7, 10)).positions
-    played = fit_skin(frames, Budget(5)).positions(slice(None))
+    played = fit_skin(frames, Budget(5))[:]
     assert len(np.unique(played, axis=1)[0]) == 7 * 7
     still = (frames == frames[0]).all(axis=(0, 2))
     assert still.any()
