@@ -14,6 +14,9 @@ import numpy as np
 
 from .._errors import MeshReelError
 from .._progress import Progress, between
+from ..formats.exchange.gltf.scene import write_scene
+from ..formats.protocol import Destination
+from ..formats.rigging.fitted import fitted
 from ..formats.spool import spool_copy
 from ..geometry.changing import AnyRecording
 from ..geometry.frame_distance import measure_any
@@ -25,6 +28,7 @@ from ..reel.planning.settings import Settings
 from ..reel.playback.random_access import play_any
 from ..reel.reader import Reel
 from ..reel.writer import save_reel
+from ..skinning.fitting import Budget
 from .display import centre_of, write_display
 from .stand_ins import Pair, write_stand_ins
 
@@ -75,6 +79,27 @@ def try_codec_on_all(
     result = examine(originals, path, tracks, path.parent, display, between(progress, 0.7, 1))
     warning = report.fallback_warning
     return replace(result, codec=settings.codec, encode_seconds=seconds, warning=warning)
+
+
+def try_bones(
+    originals: Sequence[AnyRecording], count: int, path: Path, display: Path, progress: Progress
+) -> Result:
+    """Skin an object to so many bones, as the `.glb` file `path`, and measure that skin."""
+    original, start = originals[0], time.process_time()
+    if len(originals) > 1 or not _is_plain_mesh(original):
+        return Result("", failure="they need one mesh, whose vertices last")
+    rig = fitted(original, Budget(count), None, 0, between(progress, 0, 0.8))
+    write_scene(Destination(path, rigs={original.track.name: rig}), [rig.recording])
+    size, (frames, vertices, _) = path.stat().st_size, original.positions.shape
+    result = Result(
+        "",
+        mesh=original.track.mesh,
+        file_bytes=size,
+        bpvf=8 * size / (frames * vertices),
+        encode_seconds=time.process_time() - start,
+    )
+    played = Recording(replace(original.track, matrices=rig.root), rig.skin)
+    return _with_vertex_errors(result, original, played, display, between(progress, 0.8, 1))
 
 
 def examine(

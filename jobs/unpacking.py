@@ -6,23 +6,39 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from .._errors import MeshReelError
 from .._progress import Progress, between
+from ..codecs.protocol import Levels
 from ..formats.caches.pc2 import write_pc2
+from ..formats.exchange.collecting import unique_names
+from ..formats.rigging.debris import grouped, joined, pieces_of
 from ..formats.spool import spool_copy
 from ..geometry.arrays import Array
 from ..geometry.changing import AnyRecording
 from ..geometry.mesh import Mesh
-from ..geometry.metrics import reference_size
+from ..geometry.metrics import measure, reference_size
 from ..geometry.principal_shapes import principal_shapes
 from ..geometry.track import AnimatedAttribute, Frame, Recording, Track
+from ..geometry.transforms import has_shear
 from ..reel.playback.files import Excerpt
 from ..reel.reader import Reel
+from ..skinning.fitting import Budget, fit_skin
+from ..skinning.skin import Skin
 from .attribute_tables import Column, is_stepped, packed, without_channels
 from .retiming import Timing, timed
 
-Mode = Literal["SHAPE_KEYS", "COMPACT_KEYS", "STREAM", "MESH_CACHE"]
+Mode = Literal["SHAPE_KEYS", "COMPACT_KEYS", "STREAM", "MESH_CACHE", "ARMATURE"]
+
+
+class Debris(NamedTuple):
+    """The rigid pieces that become one mesh, as places in their file."""
+
+    name: str
+    tracks: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -42,6 +58,8 @@ class Order:
     bakes_shear: bool
     may_align: bool
     timing: Timing
+    budget: Budget  # of an armature
+    debris: Debris | None = None  # for all of which the track stands
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +69,8 @@ class Unpacked:
     The order's output holds a PC2 cache, or the (keys, V, 3) positions of the shape keys.
     `weights` is (F, keys), unless there is one key for each frame. `animated` names the
     attributes and channels that change. Only a stream can play them, unless there are `tables`.
+    An armature has no output but a `skin`, with its `error` in world space. Its (F, B) bones are
+    all `shown` unless that says otherwise.
     """
 
     track: Track
@@ -60,6 +80,9 @@ class Unpacked:
     weights: Array | None = None
     tables: tuple[Table, ...] = ()
     is_aligned: bool = False  # whether the transform has taken the vertices' rigid motion
+    skin: Skin | None = None
+    shown: Array | None = None
+    error: float = 0.0
 
     @classmethod
     def of(cls, recording: AnyRecording) -> Unpacked:
@@ -82,10 +105,32 @@ class Table:
         return is_stepped(self.columns[0].kind)
 
 
+def debris_of(reel: Reel) -> list[Debris]:
+    """Of the meshes in which nothing changes but a transform without shear, and the visibility."""
+    places = [
+        place
+        for place, one in enumerate(reel.tracks)
+        if one.header.is_object
+        and len(reel.mesh(one.header.mesh).corners)
+        and reel.is_rigid(one)
+        and not (one.header.channels or reel.segment_header(one, one.segments[0]).attributes)
+        and not has_shear(one.header.matrices)
+    ]
+    groups = grouped([reel.tracks[n].header.track(Mesh(0)) for n in places])
+    taken = [one.header.name for one in reel.tracks]
+    names = unique_names([*taken, *["Debris"] * len(groups)], "{}.{:03}")[len(taken) :]
+    return [
+        Debris(name, tuple(places[n] for n in own)) for name, own in zip(names, groups, strict=True)
+    ]
+
+
 def unpack(source: Excerpt, orders: Sequence[Order], progress: Progress) -> list[Unpacked]:
     results = []
     with Reel(source.path, source.partial) as reel:
         for done, order in enumerate(orders):
+            if order.debris:
+                results.append(_unpack_debris(reel, source.levels, order.debris, order.timing))
+                continue
             recording = timed(reel, order.track, source.levels, order.bakes_shear, order.timing)
             assert isinstance(recording, Recording)
             if order.table_mode:
@@ -100,6 +145,19 @@ def unpack(source: Excerpt, orders: Sequence[Order], progress: Progress) -> list
     return results
 
 
+def _unpack_debris(reel: Reel, levels: Levels, debris: Debris, timing: Timing) -> Unpacked:
+    recordings = [timed(reel, index, levels, False, timing) for index in debris.tracks]
+    pieces = [piece for one in recordings for piece in pieces_of(one, {})]
+    if len(pieces) < len(recordings):
+        raise MeshReelError("Between its frames a piece is sheared, which no bone can play")
+    (rig,) = joined(pieces, debris.name, ())
+    jumps = [one.track.jumps for one in recordings if one.track.jumps is not None]
+    track = replace(
+        rig.recording.track, name=debris.name, jumps=np.any(jumps, 0) if jumps else None
+    )
+    return replace(Unpacked.of(rig.recording), track=track, skin=rig.skin, shown=rig.shown)
+
+
 def _unpack_track(
     recording: Recording, order: Order, progress: Progress, size: float | None = None
 ) -> Unpacked:
@@ -109,11 +167,18 @@ def _unpack_track(
         write_pc2(order.output, recording, progress)
     elif order.mode == "SHAPE_KEYS":
         spool_copy(recording.positions, order.output, progress).close()
-    if order.mode != "COMPACT_KEYS":
+    if order.mode not in ("COMPACT_KEYS", "ARMATURE"):
         return result
     spool = spool_copy(recording.positions, order.output, between(progress, 0, 0.3))
     with contextlib.closing(spool):
         decoded = Recording(recording.track, spool)
+        if order.mode == "ARMATURE":
+            triangles = decoded.track.mesh.triangles
+            skin = fit_skin(spool, triangles, order.budget, 0, between(progress, 0.3, 1))
+            played = Recording(decoded.track, skin)
+            return replace(
+                result, rest=skin.rest, skin=skin, error=measure(decoded, played).max_error
+            )
         limit = order.extra_error / 100 * (reference_size(decoded) if size is None else size)
         # Animated vectors, such as normals, are in the space of the file's own transform.
         rigid = order.may_align and not result.animated

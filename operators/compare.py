@@ -36,7 +36,7 @@ class Compare(Job, bpy.types.Operator):
     def steps(self, context: Any, watch: Watch) -> Steps[list[str]]:
         state = context.scene.meshreel.comparison
         wanted = [encoding.settings_of(state, n) for n in codecs() if getattr(state, f"use_{n}")]
-        choices = list({settings.codec: settings for settings in wanted}.values())
+        choices = [*{one.codec: one for one in wanted}.values(), *[state.bones] * state.use_bones]
         if not choices:
             raise MeshReelError("Choose at least one codec")
         shot = _shot(context, frame_range(*encoding.range_of(state, context.scene)))
@@ -103,18 +103,18 @@ class ExportResult(_OnResult, Job, bpy.types.Operator):
     bl_label = "Export Result"
 
     filepath: StringProperty(name="File Path", subtype="FILE_PATH", options=RELATIVE_PATH)
-    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
+    filter_glob: StringProperty(default=f"*{SUFFIX};*.glb", options={"HIDDEN"})
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         if not self.properties.is_property_set("filepath"):
             name = bpy.path.clean_name(context.scene.meshreel.comparison.original)
-            self.filepath = str(Path(bpy.data.filepath).parent / (name + SUFFIX))
+            self.filepath = str(Path(bpy.data.filepath).parent / (name + _suffix(context)))
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
     def check(self, context: Any) -> bool:
-        before, self.filepath = self.filepath, with_suffix(self.filepath)
+        before, self.filepath = self.filepath, with_suffix(self.filepath, _suffix(context))
         return self.filepath != before
 
     def steps(self, context: Any, watch: Watch) -> Steps[Path]:
@@ -147,6 +147,11 @@ CLASSES = (Compare, CompareFile, ShowWorst, ExportResult, ClearComparison)
 def chosen_result(scene: Any) -> Any:
     state = heat_map.state_of(scene)
     return state and state.results[min(state.active, len(state.results) - 1)]
+
+
+def _suffix(context: Any) -> str:
+    """Of the chosen result's file. Bones are a .glb."""
+    return Path(chosen_result(context.scene).reel).suffix
 
 
 def _shot(context: Any, frames: Array) -> Shot:

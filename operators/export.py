@@ -186,9 +186,9 @@ def objects_of(values: Any, view_layer: Any) -> list[Any]:
     return selection.active_object(view_layer)
 
 
-def with_suffix(path: str) -> str:
+def with_suffix(path: str, suffix: str = SUFFIX) -> str:
     """As a file browser's name is typed."""
-    return bpy.path.ensure_ext(path, SUFFIX) if path and path[-1] not in "/\\" else path
+    return bpy.path.ensure_ext(path, suffix) if path and path[-1] not in "/\\" else path
 
 
 def last_path(scene: Any) -> str:

@@ -27,7 +27,8 @@ from ..scene.importing.updating import with_unselectable
 from ..scene.meshes.carriers import carrier_of
 from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH, level_properties
-from ..scene.wording import count_text
+from ..scene.wording import count_text, length_text
+from ..skinning.skin import MOST_BONES
 from .export import SUFFIX
 from .job import Job, Watch
 
@@ -46,7 +47,13 @@ MODES = (
         "Writes a cache file for Blender's own modifier. Plays without MeshReel",
         3,
     ),
+    ("ARMATURE", "Armature", "Bones that follow the animation, for any game engine", 4),
 )
+BONES = IntProperty(
+    name="Bones",
+    description="How many bones each deforming mesh gets. More bones follow it more closely",
+    default=Request.bones, min=1, max=MOST_BONES,
+)  # fmt: skip
 _Levels: Any = level_properties()
 
 
@@ -132,6 +139,11 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         precision=2,
         subtype="PERCENTAGE",
     )
+    bones: BONES
+    rigid_bones: BoolProperty(
+        name="Rigid Bones",
+        description="Bones turn and move but never scale, for engines that need that",
+    )
     memory_limit: FloatProperty(
         name="Memory (GB)",
         description="The most gigabytes of frames that may go into the .blend file. Blender "
@@ -191,6 +203,8 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
                 keep_seconds=values.timing == "SECONDS",
                 extra_error=as_typed(values.extra_error),
                 memory_limit=values.memory_limit * 1e9,
+                bones=values.bones,
+                rigid_bones=values.rigid_bones,
                 cache_folder=full_path(values.cache_folder) if values.cache_folder else None,
                 scale=as_typed(values.scale),
                 up_axis=values.up_axis,
@@ -206,7 +220,7 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
             obj.select_set(False)
         # Moving the empty is what moves the animation, so that is the one to have in hand.
         chosen = result.parents if self.use_parent and result.parents else result.objects
-        for obj in chosen:
+        for obj in chosen if chosen is result.parents else (*chosen, *result.armatures):
             obj.select_set(True)
         context.view_layer.objects.active = chosen[0] if chosen else None
         if self.set_frame_range:
@@ -217,7 +231,15 @@ class ImportReel(Job, _Levels, bpy.types.Operator):  # type: ignore[misc]
         summary = f"Imported {subject}, frames {result.first_frame:g} to {result.last_frame:g}"
         if result.keys:
             summary += f", as {count_text(result.keys, 'shape key')}"
-        self.tell(summary, result.warnings)
+        self.tell(summary + bones_text(result, context.scene), result.warnings)
+
+
+def bones_text(result: Imported, scene: Any) -> str:
+    """The end of a report, or nothing."""
+    error = length_text(result.bone_error, scene)
+    return f", with {count_text(result.bones, 'bone')} that stray by up to {error}" * (
+        result.bones > 0
+    )
 
 
 def to_object_mode(context: Any) -> None:

@@ -15,7 +15,7 @@ from ..scene.paths import full_path
 from ..scene.properties import RELATIVE_PATH
 from ..scene.wording import count_text, names_text
 from .export import SUFFIX
-from .import_ import MODES, to_object_mode
+from .import_ import BONES, MODES, bones_text, to_object_mode
 from .job import Job, Watch
 
 _EVENTS = {"new": "new", "gone": "gone from the file, and hidden", "back": "back"}
@@ -76,7 +76,7 @@ class UpdateFromFile(Job, bpy.types.Operator):
             else f"{what} of {names_text(names)}"
             for what, names in result.news.items()
         ]
-        summary = f"Updated {_subject(result)}"
+        summary = f"Updated {_subject(result)}{bones_text(result, context.scene)}"
         self.tell(f"{summary}: {'; '.join(news)}" if news else summary, result.warnings)
 
 
@@ -93,15 +93,15 @@ class Bake(Job, bpy.types.Operator):
         items=[one for one in MODES if one[0] != "STREAM"],
         default="MESH_CACHE",
     )
+    bones: BONES
 
     def steps(self, context: Any, watch: Watch) -> Steps[Imported]:
         to_object_mode(context)
-        return (yield from updating.bake(_chosen(context), self.mode, context, watch))
+        return (yield from updating.bake(_chosen(context), self.mode, self.bones, context, watch))
 
     def conclude(self, context: Any, result: Imported) -> None:
-        self.tell(
-            f"Baked {_subject(result)}" if result.objects else "Nothing is baked", result.warnings
-        )
+        summary = f"Baked {_subject(result)}{bones_text(result, context.scene)}"
+        self.tell(summary if result.objects else "Nothing is baked", result.warnings)
 
 
 def _chosen(context: Any) -> list[Any]:

@@ -20,6 +20,9 @@ CHANNELS = ("location", "rotation_quaternion", "scale")
 _SHEAR = "matrix_parent_inverse"
 TRANSFORM_PATHS = ("location", "rotation_", "scale", _SHEAR)
 VISIBILITY_PATHS = ("hide_viewport", "hide_render")  # in the order of `Track.hidden`
+_PARENTING = ("parent", "parent_type", "parent_bone", _SHEAR, "rotation_mode")
+_BASIS = tuple(start + path for start in ("", "delta_") for path in (*CHANNELS, "rotation_euler"))
+_OF_PLACE = ("basis", "offset", "is_sheared", "parent", "space")  # among an object's facts
 _ROUNDING = 4e-7  # relative; by so much a constant scale wavers in float32 matrices that turn
 _PARENT_MARK = "meshreel_parent"  # a custom property of the empty that an import adds
 
@@ -119,6 +122,31 @@ def assume_placed(obj: Any, track: Track, placement: Array) -> None:
 def forget_offset(obj: Any) -> None:
     """For an object whose transform has been taken into another space."""
     remember(obj, basis=[list(one) for one in _basis_of(obj)], offset=None, motion=None)
+
+
+def is_moved_by_user(obj: Any) -> bool:
+    """By keys, drivers, constraints or physics, which cannot be handed over."""
+    is_deformed = obj.parent and obj.parent_type in ("ARMATURE", "LATTICE")
+    return bool(
+        obj.constraints or obj.rigid_body or is_deformed or _keyed_by_user(obj) & {*CHANNELS}
+    )
+
+
+def hand_over(obj: Any, other: Any) -> None:
+    """The other takes the object's parent and its transform, and is the one to `follow` next."""
+    keyed = {one.data_path for one in own_curves(obj) if one.data_path.startswith(TRANSFORM_PATHS)}
+    remove_curves(obj, keyed)
+    for path in (*_PARENTING, *_BASIS):
+        setattr(other, path, getattr(obj, path))
+    given = recall(obj)
+    for path, value in zip(CHANNELS, given.get("basis", ()), strict=False):
+        if path in keyed:  # or the frame that it was on would count as the user's offset
+            setattr(other, path, value)
+    remember(other, motion=None, **{name: given.get(name) for name in _OF_PLACE})
+    remember(obj, motion=None, **dict.fromkeys(_OF_PLACE))
+    obj.parent, obj.parent_type, obj.matrix_parent_inverse = None, "OBJECT", Matrix()
+    for path in _BASIS:
+        setattr(obj, path, obj.bl_rna.properties[path].default_array)
 
 
 def hide(obj: Any) -> None:

@@ -16,6 +16,7 @@ from bpy.props import (
 )
 
 from ..codecs.registry import DEFAULT, codecs
+from ..skinning.skin import MOST_BONES
 from .comparison import heat_map
 from .exporting.encoding import shared_properties
 from .mixins import declaring
@@ -64,6 +65,14 @@ _Encoding: Any = declaring(
 class MeshReelComparison(_Encoding, bpy.types.PropertyGroup):  # type: ignore[misc]
     """The Compare panel's settings, with `use_<codec>` for each codec, and its results."""
 
+    use_bones: BoolProperty(
+        name="Bones",
+        description="Bones that follow the animation, for a game engine",
+        options=set(),
+    )
+    bones: IntProperty(
+        name="Count", description="How many bones", default=32, min=1, max=MOST_BONES, options=set()
+    )
     results: CollectionProperty(type=MeshReelResult)
     active: IntProperty(name="Result", min=0, options=set(), update=_rearrange)
     layout: EnumProperty(

@@ -15,7 +15,11 @@ from ..scene.importing.sequence_cache import is_available as has_usd
 from ..scene.wording import count_text
 from .layout import paragraph, section, split
 
-_MODE_SETTINGS = {"COMPACT_KEYS": "extra_error", "MESH_CACHE": "cache_folder"}
+_MODE_SETTINGS = {
+    "COMPACT_KEYS": ["extra_error"],
+    "MESH_CACHE": ["cache_folder"],
+    "ARMATURE": ["bones", "rigid_bones"],
+}
 _LISTED_FILES = 3
 
 
@@ -32,8 +36,8 @@ def draw_import(operator: Any, context: Any) -> None:
     if paths := [path for path in operator.paths() if path.is_file()]:
         _draw_files(layout.box(), values, paths, context)
     layout.column().prop(values, "mode", expand=True)
-    if values.mode in _MODE_SETTINGS:
-        layout.prop(values, _MODE_SETTINGS[values.mode])
+    for name in _MODE_SETTINGS.get(values.mode, ()):
+        layout.prop(values, name)
     if values.mode.endswith("_KEYS") or (values.mode == "MESH_CACHE" and not has_usd()):
         layout.prop(values, "memory_limit")
     layout.prop(values, "target")

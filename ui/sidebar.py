@@ -78,6 +78,10 @@ class MESHREEL_PT_compare(_Tab, bpy.types.Panel):
         grid.active = encoding.quality_of(state) != "LOSSLESS"
         for name in codecs():
             grid.prop(state, f"use_{name}", toggle=True)
+        row = layout.row(align=True)
+        row.prop(state, "use_bones", toggle=True)
+        if state.use_bones:
+            row.prop(state, "bones")
         draw_quality(split(layout.column()), state)
         if body := section(layout, "compare_settings", "Settings", closed=True):
             self._draw_settings(split(body), state, context)

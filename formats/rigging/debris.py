@@ -49,14 +49,18 @@ def pieces_of(recording: AnyRecording, shapes: Mapping[str, AnyRecording]) -> li
     return [] if any(has_shear(one.matrices[one.shown]) for one in pieces) else pieces
 
 
-def joined(pieces: Sequence[Piece], name: str, taken: Sequence[str]) -> Iterator[Rig]:
-    """As few meshes as the limit on bones allows. Those of one mesh have the same frames."""
-    timelines: dict[object, list[Piece]] = {}
-    for piece in pieces:
-        key = piece.track.fps, piece.track.frame_numbers.tobytes()
-        timelines.setdefault(key, []).append(piece)
+def grouped(tracks: Sequence[Track]) -> list[list[int]]:
+    """As few meshes as the limit on bones allows. The pieces of one have the same frames."""
+    timelines: dict[object, list[int]] = {}
+    for place, track in enumerate(tracks):
+        timelines.setdefault((track.fps, track.frame_numbers.tobytes()), []).append(place)
     most = MOST_BONES - 1
-    groups = [own[n : n + most] for own in timelines.values() for n in range(0, len(own), most)]
+    return [own[n : n + most] for own in timelines.values() for n in range(0, len(own), most)]
+
+
+def joined(pieces: Sequence[Piece], name: str, taken: Sequence[str]) -> Iterator[Rig]:
+    """Their meshes are called `name`, with a number if that is `taken`."""
+    groups = [[pieces[n] for n in own] for own in grouped([one.track for one in pieces])]
     names = unique_names([*taken, *[name] * len(groups)], "{}.{:03}")[len(taken) :]
     return map(_rig, groups, [pieces[0].name] if len(pieces) == 1 else names)
 

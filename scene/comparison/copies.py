@@ -24,7 +24,7 @@ from ...geometry.track import Recording
 from ...jobs import stand_ins
 from ...jobs.display import centre_of
 from ...jobs.steps import Status, Steps
-from ...jobs.trials import Result, examine, try_codec_on_all
+from ...jobs.trials import Result, examine, try_bones, try_codec_on_all
 from ...jobs.workspace import Workspace, open_workspace
 from ...reel.planning.settings import Settings
 from ...reel.reader import Reel
@@ -33,6 +33,7 @@ from ..exporting.shot import Shot
 from ..importing.matching import match
 from ..meshes.building import fill_mesh
 from ..meshes.materials import materials_for
+from ..wording import count_text
 from . import heat_map, thickening
 
 _COLLECTION = "MeshReel Comparison"
@@ -61,23 +62,31 @@ class _Entry:
 
 
 def compare_codecs(
-    shot: Shot, choices: Sequence[Settings], across: Array, watch: Callable[[Status], None] | None
+    shot: Shot,
+    choices: Sequence[Settings | int],
+    across: Array,
+    watch: Callable[[Status], None] | None,
 ) -> Steps[list[str]]:
-    """Replace the scene's comparison, with copies in a row along `across`. Returns warnings."""
+    """Replace the scene's comparison, with copies in a row along `across`. Returns warnings.
+
+    A number among the `choices` stands for so many bones.
+    """
     warnings: list[str] = []
     failures, entries = [], []
     with open_workspace(bpy.app.tempdir, watch) as workspace, _new_folder() as folder:
         originals = yield from sample(shot, workspace, warnings)
         for number, settings in enumerate(choices):
-            label = codec_named(settings.codec).label
-            files = folder / f"{number}.mreel", folder / f"{number}.display"
+            trial: Callable[..., Result] = try_codec_on_all
+            if isinstance(settings, int):
+                label, trial, suffix = count_text(settings, "Bone"), try_bones, "glb"
+            else:
+                label, suffix = codec_named(settings.codec).label, "mreel"
+            files = folder / f"{number}.{suffix}", folder / f"{number}.display"
             stage = f"Trying {label} ({number + 1}/{len(choices)})"
             try:
-                result = yield from workspace.run(
-                    stage, try_codec_on_all, originals, settings, *files
-                )
+                result = yield from workspace.run(stage, trial, originals, settings, *files)
             except MeshReelError as error:
-                result = Result(settings.codec, failure=str(error))
+                result = Result("", failure=str(error))
             if result.failure:  # the others are still worth seeing
                 failures.append(f"{label}: {result.failure}")
             else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,23 @@ from ...geometry.conventions import GENERATED, IN_FITTED_BOX
 from ...geometry.track import Track
 from ...jobs.unpacking import Unpacked
 from ...jobs.workspace import Workspace
+from ...skinning.skin import Skin
 from .. import cameras, motion
 from ..exporting.shot import scene_rate
 from ..given import remember
 from ..keyframes import Animator, takeover_times
 from ..meshes import modifiers
 from ..playback import stream
-from . import attribute_nodes, frame_meshes, mesh_cache, sequence_cache, shape_keys, timing
+from . import (
+    armatures,
+    attribute_nodes,
+    frame_meshes,
+    mesh_cache,
+    sequence_cache,
+    shape_keys,
+    timing,
+)
+from .matching import is_ours
 from .objects import key_texture_space
 from .planning import SEQUENCES, Step
 from .request import Imported, Request, key_time_per_frame
@@ -54,6 +64,10 @@ class Piece:
     def times(self) -> Array:
         return self.step.timing.key_times(self.unpacked.track)
 
+    @property
+    def mover(self) -> Any:
+        return armatures.mover_of(self.obj)
+
     def speed(self, scene: Any) -> float:
         """The file's seconds in one of the scene's."""
         scale = 1 if self.step.timing.samples else self.step.timing.scale
@@ -79,6 +93,8 @@ class Animating:
             modifiers.remove(obj, modifiers.ATTRIBUTES)
         if track.is_object:
             self._move(piece, times)
+        if piece.unpacked.skin:
+            yield from self._bind(piece, piece.unpacked.skin, times)
         if piece.file or piece.recording or piece.step.slides or piece.unpacked.tables:
             yield from self._deform(piece, times)
         if piece.step.target and not track.is_locator:
@@ -90,6 +106,7 @@ class Animating:
         noted.placement = piece.step.placement.reshape(-1).tolist()
         facts = timing.facts_of(piece.step.timing, times)
         facts["is_aligned"] = piece.unpacked.is_aligned or None
+        facts["is_debris"] = bool(piece.step.debris) or None
         remember(obj, fps=float(track.fps), unit=track.metres_per_unit, **facts)
 
         first, last = times[[0, -1]] / key_time_per_frame(self._request.scene)
@@ -105,11 +122,26 @@ class Animating:
         if is_other and piece.step.target:
             self._result.note(obj, "camera settings")
         track, placement = motion.in_space(world, placement, piece.space)
+        if piece.mover != obj:  # an armature takes the transform, and leaves the visibility
+            still = replace(track, matrices=None)
+            motion.follow(obj, still, times, placement, self._animator, self._result.warnings)
+            obj, track = piece.mover, replace(track, hidden=None)
         arguments = obj, track, times, placement, self._animator
         if not piece.step.target:
             motion.place(*arguments)
         elif motion.follow(*arguments, self._result.warnings):
             self._result.note(piece.obj, "transform or visibility")
+
+    def _bind(self, piece: Piece, skin: Skin, times: Array) -> Iterator[float]:
+        one, result = piece.unpacked, self._result
+        if not is_ours(piece.obj):
+            shape_keys.reshape(piece.obj, one.rest)
+        yield from armatures.bind(
+            piece.obj, skin, one.shown, times, one.track.jumps, self._animator
+        )
+        result.bones += len(np.unique(skin.bones[skin.weights > 0]))
+        scale = float(np.linalg.norm(piece.step.placement[:3, :3], 2))
+        result.bone_error = max(result.bone_error, scale * one.error)
 
     def _deform(self, piece: Piece, times: Array) -> Iterator[float]:
         obj, one, method = piece.obj, piece.unpacked, piece.step.method

@@ -22,7 +22,7 @@ from ..meshes import carriers, modifiers
 from ..object_settings import apply_settings
 from ..playback import clock, stream
 from ..wording import names_text
-from . import records, targets
+from . import armatures, records, targets
 from .animating import Animating, Piece
 from .caches import Caches
 from .hierarchy import Hierarchy, choose_leaders, look_through
@@ -35,6 +35,7 @@ _DATA = (
     "meshes",
     "hair_curves",
     "cameras",
+    "armatures",
     "materials",
     "node_groups",
     "cache_files",
@@ -51,6 +52,7 @@ class Builder:
         self._request, self._matches, self._result = request, matches, result
         self._name, self._objects = plain(request.path.stem), Objects(result.warnings)
         self._made: list[Any] = []  # objects and collections
+        self._armatures: list[Any] = []
         self._animating = Animating(request, workspace, result, self._made)
         self._hierarchy = Hierarchy(request, reel, result.warnings)
         folder = request.cache_folder or request.path.parent
@@ -59,7 +61,8 @@ class Builder:
         self._names = [plain(track.header.name) for track in reel.tracks]
         self._data_before: set[Any] | None = None
         shapes = [obj for obj, n in matches.tracks.items() if not reel.tracks[n].header.is_object]
-        others = [obj for obj in matches.tracks if obj not in shapes and "space" not in recall(obj)]
+        movers = (armatures.mover_of(obj) for obj in matches.tracks if obj not in shapes)
+        others = [obj for obj in movers if "space" not in recall(obj)]
         # The collection of the objects that instances show.
         self._shapes: Any = next((home for obj in shapes for home in obj.users_collection), None)
         self._parent = next((obj.parent for obj in others if motion.has_our_parent(obj)), None)
@@ -89,6 +92,7 @@ class Builder:
             piece.obj = self._objects.new(piece.unpacked, piece.step.method)
             piece.obj.meshreel.track = plain(piece.unpacked.track.name)
             self._link(piece.obj, not piece.unpacked.track.is_object)
+            self._give_armature(piece)
             yield Status(f"Building {piece.unpacked.track.name}", (number + 1) / len(new) / 2)
         self._hierarchy.arrange(new, list(self._matches.tracks))
         for number, piece in enumerate(new, len(new)):
@@ -103,6 +107,8 @@ class Builder:
         record = self._record()
         with stream.paused():
             targets.prepare(old, self._request, self._result)
+            for piece in old:
+                self._give_armature(piece)
             self._hierarchy.arrange(old, [one.obj for one in pieces if not one.step.target])
             for piece in old:
                 self._give_parent(piece)
@@ -119,7 +125,7 @@ class Builder:
         objects = [*(piece.obj for piece in pieces), *self._matches.gone]
         choose_leaders(pieces, self._request.mode)
         look_through(pieces, objects, self._request.scene)
-        self._join(record, objects)
+        self._join(record, [*objects, *self._armatures])
 
     def _deliver_caches(self, piece: Piece) -> Steps[None]:
         if piece.file and piece.step.method.endswith("_CACHE"):
@@ -139,8 +145,19 @@ class Builder:
         (self._shapes if is_shape else self._request.collection).objects.link(obj)
         self._made.append(obj)
 
+    def _give_armature(self, piece: Piece) -> None:
+        """Or take away that of an earlier take."""
+        armature = armatures.armature_of(piece.obj)
+        if piece.unpacked.skin:
+            if not armature:
+                self._made.append(armature := armatures.add(piece.obj))
+            self._armatures.append(armature)
+            self._result.armatures.append(armature)
+        elif armature:
+            armatures.remove(piece.obj, armature)
+
     def _give_parent(self, piece: Piece) -> None:
-        obj, track, is_new = piece.obj, piece.unpacked.track, not piece.step.target
+        obj, track, is_new = piece.mover, piece.unpacked.track, not piece.step.target
         if not track.is_object or motion.has_given_parent(obj):
             return
         track, _ = motion.in_space(track, piece.step.placement, piece.space)
@@ -205,7 +222,7 @@ class Builder:
             one not in taken and one.meshreel.track and not one.meshreel.is_gone for one in members
         ):
             record = records.new_record(request.path)
-            is_all = len({*matches.new, *matches.tracks.values()}) == len(names)
+            is_all = len({*matches.new, *matches.tracks.values(), *matches.pieces}) == len(names)
             record.meshreel.is_whole = is_all or (
                 request.purpose == "UPDATE" and not request.record
             )

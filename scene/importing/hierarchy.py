@@ -43,7 +43,7 @@ class Hierarchy:
     def arrange(self, pieces: Sequence[Piece], others: Sequence[Any]) -> None:
         """Set each piece's `space`. Its parent is another piece, or one of the `others`."""
         own = [one for one in pieces if not one.step.target or is_ours(one.obj)]
-        own = [one for one in own if self._parents or "parent" in recall(one.obj)]
+        own = [one for one in own if self._parents or "parent" in recall(one.mover)]
         if not own:
             return
         objects = {obj.meshreel.track: obj for obj in reversed(others) if is_ours(obj)}
@@ -51,16 +51,16 @@ class Hierarchy:
         wanted = {piece: self._parent_for(piece, objects) for piece in own}
         moved = [piece for piece in own if self._settle(piece, wanted[piece])]
         for piece in moved:  # first, as a parent may become its child's child
-            piece.obj.parent, piece.obj.matrix_parent_inverse = None, Matrix()
+            piece.mover.parent, piece.mover.matrix_parent_inverse = None, Matrix()
         for piece in moved:
             name = wanted[piece]
-            if name and not _is_above(piece.obj, objects[name]):
-                piece.obj.parent = objects[name]
+            if name and not _is_above(piece.mover, objects[name]):
+                piece.mover.parent = objects[name]
             else:
                 name = None
-            remember(piece.obj, parent=name, space=name)
+            remember(piece.mover, parent=name, space=name)
         for piece in own:
-            if space := recall(piece.obj).get("space"):
+            if space := recall(piece.mover).get("space"):
                 piece.space = self._track(space, piece.step.timing)
 
     def _timed(self, name: str, timing: Timing) -> Track:
@@ -75,7 +75,7 @@ class Hierarchy:
     def _parent_for(self, piece: Piece, objects: Mapping[str, Any]) -> str | None:
         child = plain(piece.unpacked.track.name)
         name = self._parents.get(child)
-        if name is None or (name not in objects and name != recall(piece.obj).get("parent")):
+        if name is None or (name not in objects and name != recall(piece.mover).get("parent")):
             return None
         if self._carries(name, piece):
             return name
@@ -86,7 +86,7 @@ class Hierarchy:
 
     def _settle(self, piece: Piece, wanted: str | None) -> bool:
         """Whether the object is to get another parent. If it keeps its own, note its space."""
-        obj, given = piece.obj, recall(piece.obj)
+        obj, given = piece.mover, recall(piece.mover)
         parent = None if motion.has_our_parent(obj) else obj.parent
         if parent and wanted and parent.meshreel.track == wanted:
             remember(obj, parent=wanted, space=wanted)  # the track may have a new name

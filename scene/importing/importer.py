@@ -14,6 +14,7 @@ from ...jobs.steps import Status, Steps
 from ...jobs.unpacking import Mode, Order, Unpacked, unpack
 from ...jobs.workspace import Workspace, open_workspace
 from ...reel.reader import Reel
+from ...skinning.fitting import Budget
 from .. import motion
 from ..meshes.reading import read_topology
 from ..playback import decoding, playing, stream
@@ -25,7 +26,7 @@ from .matching import assign, is_ours, match
 from .planning import Step, plan, streams_attributes
 from .request import Imported, Request
 
-_UNPACKED = ("SHAPE_KEYS", "COMPACT_KEYS", "MESH_CACHE")  # methods that decode every frame first
+_UNPACKED = ("SHAPE_KEYS", "COMPACT_KEYS", "MESH_CACHE", "ARMATURE")  # they decode all frames first
 
 
 def import_reels(
@@ -84,7 +85,8 @@ def _decode(
     decoded = {}
     for done, (kind, step) in enumerate(distinct.items()):
         if order := orders.get(kind):
-            decoded[kind] = Piece(step, unpacked[kind], order.output if order.mode else None)
+            has_file = order.mode not in (None, "ARMATURE")
+            decoded[kind] = Piece(step, unpacked[kind], order.output if has_file else None)
             continue
         recording = timed(reel, step.index, source.levels, step.bakes_shear, step.timing)
         decoded[kind] = piece = Piece(step, Unpacked.of(recording))
@@ -127,13 +129,16 @@ def _has_stream(request: Request, reel: Reel, piece: Piece) -> bool:
 
 
 def _order(request: Request, step: Step, workspace: Workspace) -> Order:
+    table_mode: Mode = "COMPACT_KEYS" if request.mode == "ARMATURE" else request.mode
     return Order(
         step.index,
         workspace.new_path(".pc2"),
         cast(Mode, step.method) if step.method in _UNPACKED else None,
-        request.mode if step.has_tables else None,
+        table_mode if step.has_tables else None,
         request.extra_error,
         step.bakes_shear,
         step.may_align,
         step.timing,
+        Budget(request.bones, scale_type=None) if request.rigid_bones else Budget(request.bones),
+        step.debris,
     )

@@ -13,6 +13,7 @@ import numpy as np
 from ..._errors import MeshReelError
 from ...formats.text import plain
 from ...geometry.mesh import Mesh
+from ...jobs.unpacking import Debris, debris_of
 from ...reel.reader import Reel
 from ..given import is_locator, recall
 from ..meshes import modifiers
@@ -26,20 +27,32 @@ from .request import Request
 
 @dataclass(eq=False)
 class Matches:
-    """Tracks are places in the file. Objects that are `left` keep the take that they have."""
+    """Tracks are places in the file. Objects that are `left` keep the take that they have.
+
+    The first track of each `debris` stands for all of its pieces.
+    """
 
     tracks: dict[Any, int] = field(default_factory=dict)
     new: list[int] = field(default_factory=list)
     gone: list[Any] = field(default_factory=list)
     left: list[Any] = field(default_factory=list)
+    debris: dict[int, Debris] = field(default_factory=dict)
+
+    @property
+    def pieces(self) -> set[int]:
+        return {index for one in self.debris.values() for index in one.tracks}
 
 
 def assign(request: Request, reel: Reel, warnings: list[str]) -> Matches:
     """An object that remembers a track takes that one, or none."""
     headers, found, strangers = [track.header for track in reel.tracks], Matches(), []
     places: dict[str, list[int]] = {}
+    found.debris = _debris(request, reel)
+    pieces = found.pieces
     for index, header in enumerate(headers):
-        places.setdefault(plain(header.name), []).append(index)
+        if index not in pieces:
+            places.setdefault(plain(header.name), []).append(index)
+    places |= {one.name: [index] for index, one in found.debris.items()}
     for obj in request.targets:
         named = [n for n in places.get(track_of(obj), ()) if _is_of_its_kind(obj, reel, n)]
         if any(one and (one.library or one.override_library) for one in (obj, obj.data)):
@@ -63,8 +76,21 @@ def assign(request: Request, reel: Reel, warnings: list[str]) -> Matches:
             _leave(request, found, obj, fault, warnings)
     if request.purpose == "IMPORT" and request.targets and not found.tracks:
         raise MeshReelError(warnings[-1])
-    found.new = _new_tracks(request, reel, found, warnings)
+    new = {*_new_tracks(request, reel, found, warnings)} - pieces
+    if request.purpose == "UPDATE" or not request.targets:
+        new |= found.debris.keys() - found.tracks.values()
+    found.new = sorted(new)
     return found
+
+
+def _debris(request: Request, reel: Reel) -> dict[int, Debris]:
+    """An armature plays all rigid pieces as one mesh, unless they have objects already."""
+    found = debris_of(reel) if request.mode == "ARMATURE" else []
+    if request.targets:
+        is_joined = any(recall(obj).get("is_debris") for obj in request.targets)
+    else:
+        is_joined = sum(len(one.tracks) for one in found) > 1
+    return {one.tracks[0]: one for one in found if is_joined}
 
 
 def is_ours(obj: Any) -> bool:

@@ -63,7 +63,9 @@ def content_for(obj: Any, one: Unpacked, method: Method) -> Content:
         return content
     # The mesh's own vertices serve for Generated coordinates, unless they leave the first pose.
     has_normals = not one.tables and conventions.NORMALS in content.animated and method != "RIGID"
-    if content.generated is one.first.positions and not (has_normals or method == "COMPACT_KEYS"):
+    if content.generated is one.first.positions and not (
+        has_normals or method in ("COMPACT_KEYS", "ARMATURE")
+    ):
         content = replace(content, generated=None)
     return replace(content, rest=one.rest)
 

@@ -19,7 +19,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.transforms import has_shear
 from ...jobs.attribute_tables import rows_of, without_channels
 from ...jobs.retiming import Timing
-from ...jobs.unpacking import Mode
+from ...jobs.unpacking import Debris, Mode
 from ...reel.playback.random_access import FRAME_STEPS, play
 from ...reel.reader import Reel, StoredTrack
 from ..delivery import check_destination
@@ -48,7 +48,7 @@ class Step:
     With `may_align`, the transform may take the rigid part of the vertices' motion.
     If it `has_tables`, its animated attributes play as its mode does, and not from a stream.
     If it `slides`, its Generated coordinates must be made to follow its positions.
-    `timing` and the (4, 4) `placement` put it in the scene.
+    `timing` and the (4, 4) `placement` put it in the scene. With `debris`, it stands for all those.
     """
 
     index: int
@@ -60,6 +60,7 @@ class Step:
     slides: bool = False
     timing: Timing = _AS_IN_FILE
     placement: Array = field(default_factory=lambda: np.eye(4))
+    debris: Debris | None = None
 
 
 def method_for(reel: Reel, track: StoredTrack, mode: Mode) -> Method:
@@ -69,7 +70,8 @@ def method_for(reel: Reel, track: StoredTrack, mode: Mode) -> Method:
         if not is_curves or not reel.segment_header(track, track.segments[0]).attributes:
             return "RIGID"
     elif not is_curves and not track.header.changes_topology:
-        return mode
+        is_mesh = reel.mesh(track.header.mesh).geometry == "mesh" and track.header.is_object
+        return "COMPACT_KEYS" if mode == "ARMATURE" and not is_mesh else mode
     if mode != "MESH_CACHE":
         return "STREAM"
     return "SEQUENCE_CACHE" if sequence_cache.is_available() else "FRAME_MESHES"
@@ -96,6 +98,12 @@ def plan(request: Request, reel: Reel, matches: Matches, warnings: list[str]) ->
     for obj, index in matches.tracks.items():
         steps.append((_step_for if is_ours(obj) else _step_onto)(request, reel, index, obj))
         _check_target(reel, steps[-1])
+    steps = [
+        replace(one, method="ARMATURE", debris=debris)
+        if (debris := matches.debris.get(one.index))
+        else one
+        for one in steps
+    ]
     _check_sharing([one for one in steps if one.target and not is_ours(one.target)])
     steps = list(_placed(request, reel, steps, warnings))
     needed = sum(
@@ -111,7 +119,7 @@ def plan(request: Request, reel: Reel, matches: Matches, warnings: list[str]) ->
     warnings += _warnings(request, reel, steps)
     steps = list(_within_memory(request, reel, steps, request.memory_limit - needed, warnings))
     modified = [tracks[one.index].header.name for one in steps if one.has_tables or one.slides]
-    if modified and request.mode == "COMPACT_KEYS":  # the mode that is meant for such exports
+    if modified and request.mode == "COMPACT_KEYS":  # a mode that is meant for such exports
         warnings.append(
             f"A modifier plays the attributes of {names_text(modified)}; turn off Apply Modifiers "
             "in an FBX export, or it drops the shape keys"
@@ -212,7 +220,7 @@ def _step_for(request: Request, reel: Reel, index: int, target: Any = None) -> S
     mesh, method = reel.mesh(track.header.mesh), method_for(reel, track, request.mode)
     deforms = method != "RIGID" and mesh.geometry == "mesh" and not track.header.changes_topology
     if deforms and GENERATED in mesh.notes:
-        return Step(index, method, target, slides=method != "STREAM")
+        return Step(index, method, target, slides=method not in ("STREAM", "ARMATURE"))
     if not deforms or track.header.is_shape or reads_object_space(mesh):
         return Step(index, method, target)
     if any(one.header.notes.get(PARENT) == track.header.name for one in reel.tracks):

@@ -44,6 +44,8 @@ class Request:
     keep_seconds: bool = False
     extra_error: float = 0.1
     memory_limit: float = math.inf
+    bones: int = 32
+    rigid_bones: bool = False
     cache_folder: Path | None = None
     scale: float = 1.0
     up_axis: str = "Z"
@@ -69,6 +71,8 @@ class Request:
             "keep_seconds",
             "extra_error",
             "memory_limit",
+            "bones",
+            "rigid_bones",
             "scale",
             "up_axis",
             "use_parent",
@@ -116,6 +120,9 @@ class Imported:
     first_frame: float = math.inf
     last_frame: float = -math.inf
     keys: int = 0
+    bones: int = 0
+    bone_error: float = 0.0  # in the scene's units
+    armatures: list[Any] = field(default_factory=list)
     has_streams: bool = False
     warnings: list[str] = field(default_factory=list)
     news: dict[str, list[str]] = field(default_factory=dict)

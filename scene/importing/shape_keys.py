@@ -36,13 +36,19 @@ def add_weighted_keys(
     jumps: Array | None = None,
 ) -> Iterator[float]:
     """Keys that blend by (F, keys) `weights`, around the pose `rest`. Yields progress."""
-    shift = _basis_of(obj) - rest
-    if shift.any():  # the user's own mesh, whose shape stays as it is
-        _add_key(obj, "Mean", rest).value = 1.0
+    shift = reshape(obj, rest)
     for index, values in enumerate(weights.T):
         key = _add_key(obj, f"Shape {index + 1}", poses[index : index + 1][0] + shift)
         animator.key(key.id_data, _path(key), frames, values, jumps)
         yield (index + 1) / weights.shape[1]
+
+
+def reshape(obj: Any, rest: Array) -> Array:
+    """The user's own mesh keeps its shape, and gets another by a key. Returns the (V, 3) gap."""
+    shift = _basis_of(obj) - rest
+    if shift.any():
+        _add_key(obj, "Mean", rest).value = 1.0
+    return shift
 
 
 def remove_keys(obj: Any) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import bpy
-from mathutils import Matrix
 
 from .. import motion
 from ..given import is_locator, recall, remember
@@ -16,20 +15,13 @@ from ..meshes.attributes import positions_of
 from ..meshes.revising import revise
 from ..meshes.texture_space import pin_generated
 from ..playback import retiming, stream
-from . import shape_keys
+from . import armatures, shape_keys
 from .animating import Piece
 from .matching import is_ours
 from .objects import content_for, sharing_key
 from .planning import SEQUENCES
 from .records import track_of
 from .request import Imported, Request
-
-_PLACE = (
-    *("parent", "parent_type", "parent_bone", "matrix_parent_inverse", "rotation_mode"),
-    *("location", "rotation_quaternion", "rotation_euler", "scale"),
-    *("delta_location", "delta_rotation_quaternion", "delta_rotation_euler", "delta_scale"),
-    *("hide_viewport", "hide_render"),
-)
 
 
 def prepare(pieces: Sequence[Piece], request: Request, result: Imported) -> None:
@@ -49,6 +41,7 @@ def prepare(pieces: Sequence[Piece], request: Request, result: Imported) -> None
     for group in _sharing_data([one for one in pieces if not is_locator(one.obj)], own):
         piece, users = group[0], [one.obj for one in group]
         shape_keys.remove_keys(piece.obj)
+        armatures.remove_weights(piece.obj)
         if piece in own:
             method = piece.step.method
             content, insists = (
@@ -118,18 +111,13 @@ def _carrier_for(curves: Any) -> Any:
     carrier: Any = bpy.data.objects.new(name, bpy.data.meshes.new(name))
     for collection in curves.users_collection:
         collection.objects.link(carrier)
-    keyed = {one.data_path for one in own_curves(curves)}
+    given, keyed = recall(curves), {one.data_path for one in own_curves(curves)}
+    remember(carrier, **given)
+    motion.hand_over(curves, carrier)
     remove_curves(curves, keyed)
-    for path in _PLACE:
-        setattr(carrier, path, getattr(curves, path))
-    given = recall(curves)
-    for path, value in zip(motion.CHANNELS, given.get("basis", ()), strict=False):
-        if path in keyed:  # or the frame that it was on would count as the user's offset
-            setattr(carrier, path, value)
+    carrier.hide_viewport, carrier.hide_render = curves.hide_viewport, curves.hide_render
     if keyed & set(motion.VISIBILITY_PATHS):
         carrier.hide_viewport, carrier.hide_render = given.get("hidden", (False, False))
-    remember(carrier, **given)
-    remember(carrier, motion=None)  # so that it is keyed again
     carrier.meshreel.record = curves.meshreel.record
 
     modifiers.remove(curves, modifiers.STREAM)
@@ -139,7 +127,4 @@ def _carrier_for(curves: Any) -> Any:
         owner.property_unset("meshreel")
     curves.data.remove_curves()
     carriers.adopt_curves(carrier, curves)
-    curves.parent_type, curves.matrix_parent_inverse = "OBJECT", Matrix()
-    for path in _PLACE[5:-2]:
-        setattr(curves, path, curves.bl_rna.properties[path].default_array)
     return carrier

@@ -40,7 +40,9 @@ def update(
     return result
 
 
-def bake(selected: Sequence[Any], mode: Mode, context: Any, watch: Watch) -> Steps[Imported]:
+def bake(
+    selected: Sequence[Any], mode: Mode, bones: int, context: Any, watch: Watch
+) -> Steps[Imported]:
     """Once the last Stream of an import is baked, its other objects belong with them again."""
     chosen, requests, warnings = set(with_unselectable(selected, context)), [], []
     with tempfile.TemporaryDirectory(
@@ -65,7 +67,9 @@ def bake(selected: Sequence[Any], mode: Mode, context: Any, watch: Watch) -> Ste
                     if not one.path.parent.is_dir() and not request.cache_folder:
                         request = replace(request, cache_folder=_blend_folder())
                 targets = [obj for obj in request.targets if not obj.meshreel.is_gone]
-                requests.append(replace(request, targets=targets, mode=mode, purpose="BAKE"))
+                requests.append(
+                    replace(request, targets=targets, mode=mode, bones=bones, purpose="BAKE")
+                )
         if not requests:
             raise MeshReelError(warnings[0] if warnings else "Select the Streams to bake")
         return (yield from import_reels(requests, watch, warnings))

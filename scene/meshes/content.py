@@ -28,7 +28,7 @@ from .texture_space import pin_generated, set_texture_space, unpin_generated
 from .vertex_groups import GroupReader
 from .writing import usable
 
-OUR_KEYS = "MeshReel "  # the names of an import's shape keys begin so
+OUR_KEYS = "MeshReel "  # the names of an import's shape keys and bones begin so
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +159,7 @@ def work_on(obj: Any, mesh: Mesh, animated: Collection[str]) -> Work:
         return Work(Frame(Mesh(0), np.zeros((0, 3), np.float32)))
     work = Work(GeometryReader().read(data, (), {}))
     groups = GroupReader().read(obj, data) if obj.type == "MESH" else []
+    groups = [one for one in groups if not one.name.startswith(OUR_KEYS)]
     own = {one.name: one for one in (*work.frame.mesh.attributes, *groups)}
     digests = {name: digest(one.values) for name, one in own.items()}
     assumed = {one.name for one in mesh.attributes} | {"sharp_face", "sharp_edge"}

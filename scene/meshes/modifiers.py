@@ -7,11 +7,12 @@ from typing import Any
 import bpy
 
 # In the order in which they act.
-OURS = STREAM, KEEP_KEYS, CACHE, ADD_KEYS, ATTRIBUTES, REST, GEOMETRY = (
+OURS = STREAM, KEEP_KEYS, CACHE, ADD_KEYS, ARMATURE, ATTRIBUTES, REST, GEOMETRY = (
     "MeshReel Stream",
     "MeshReel Keep Keys",
     "MeshReel Cache",
     "MeshReel Add Keys",
+    "MeshReel Armature",
     "MeshReel Attributes",
     "MeshReel Rest Pose",
     "MeshReel Geometry",
