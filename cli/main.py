@@ -18,11 +18,11 @@ from .._errors import MeshReelError
 from .._version import VERSION
 from ..core import library
 from . import console
-from .commands import compare, cut, decode, encode, info, join, recover, share, verify
+from .commands import compare, cut, decode, encode, info, join, recover, share, vat, verify
 
 # Each has `SUMMARY`, `add_flags(parser)` and `run(args)`. The module's name is the command's.
 COMMANDS: tuple[ModuleType, ...] = (
-    encode, decode, info, verify, compare, cut, join, recover, share
+    encode, decode, info, verify, compare, cut, join, recover, share, vat
 )  # fmt: skip
 
 SUCCESS, FAILURE, USAGE = 0, 1, 2

@@ -79,8 +79,8 @@ _USUAL = (*_LINUX, "windows-x64", "macos-arm64")
 # A running Blender cannot replace a SciPy that it has loaded, so changing one of these versions
 # costs that series a restart on its next update. Blender 4.2's NumPy is too old for the newer one.
 _OLDER_SCIPY, _SCIPY = ("scipy==1.15.3",), ("scipy==1.17.1",)
-# blender.org's builds bring zstandard, but a distribution's package may not even depend on it.
-_DISTRIBUTION = (*_SCIPY, "zstandard==0.25.0")
+# blender.org's builds bring zstandard and OpenImageIO, but a distribution's may depend on neither.
+_DISTRIBUTION = (*_SCIPY, "zstandard==0.25.0", "OpenEXR==3.5.5")
 # Blender 4.2.0 ignores a wheel's Python tag, so each Python needs a zip of its own, and only one
 # zip in a repository may offer itself to Blender 4.2.
 SERIES = (

@@ -14,7 +14,7 @@ from ..operators.job import Running
 from ..scene import handlers, properties
 from ..scene.given import MeshReelObject
 from ..scene.importing.records import MeshReelRecord
-from . import dialogs, import_dialog, menus, overlay, preferences, sidebar, web_page
+from . import dialogs, import_dialog, menus, overlay, preferences, sidebar, textures, web_page
 
 _CLASSES: tuple[Any, ...] = (
     *properties.CLASSES,
@@ -60,7 +60,7 @@ def register() -> None:
         for owner in (bpy.types.Mesh, bpy.types.Curves):  # see `scene.given`
             setattr(owner, "meshreel_given", bpy.props.StringProperty(options={"HIDDEN"}))  # noqa: B010
             undo.callback(delattr, owner, "meshreel_given")
-        parts = (handlers, menus, web_page)
+        parts = (handlers, menus, web_page, textures)
         for part in parts if bpy.app.background else (*parts, overlay):
             part.register()
             undo.callback(part.unregister)

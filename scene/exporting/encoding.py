@@ -42,7 +42,7 @@ def codec_property() -> Any:
 
 def shared_properties() -> dict[str, Any]:
     """Those that the export operator and the Compare panel both have."""
-    return _quality_properties() | _sampling_properties() | _codec_properties()
+    return _quality_properties() | sampling_properties() | _codec_properties()
 
 
 def _quality_properties() -> dict[str, Any]:
@@ -67,7 +67,7 @@ def _quality_properties() -> dict[str, Any]:
     }  # fmt: skip
 
 
-def _sampling_properties() -> dict[str, Any]:
+def sampling_properties() -> dict[str, Any]:
     return {
         "evaluation": EnumProperty(
             name="Settings",

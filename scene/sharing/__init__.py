@@ -1,1 +1,1 @@
-"""Exporting a web page: the usual export, with the viewer and the materials' images around it."""
+"""Exports that go through a `.mreel` file: a web page, and vertex animation textures."""

@@ -75,7 +75,7 @@ class MeshWriter:
         # Without normals, a player shades every face flat.
         is_flat = flat is not None and bool(flat.all()) and not mesh.attribute(NORMALS)
         shading = ShadingNormals(run) if len(mesh.corners) and not is_flat else None
-        drawing, layout = _laid_out(run, first, is_flat)
+        drawing, layout = laid_out(run, first, is_flat)
 
         # Whole numbers are lengths in steps, by which their node scales them.
         step = morphs.step if morphs and self._is_quantised else 1.0
@@ -202,7 +202,7 @@ class MeshWriter:
         return self._materials[key]
 
 
-def _laid_out(run: Recording, first: Frame, is_flat: bool) -> tuple[Drawing, Layout]:
+def laid_out(run: Recording, first: Frame, is_flat: bool) -> tuple[Drawing, Layout]:
     """The first frame, with its vertices split wherever the normals of any frame part."""
     drawing, mesh = Drawing(run.track.mesh), first.mesh
     if is_flat:
