@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._errors import require_intact
-from ..core.blocks import StoredBlock, block_shape, open_blocks
+from ..core.blocks import StoredBlock, block_positions, block_shape
 from .protocol import Decoded, Packet, Shape
 
 
@@ -17,4 +17,4 @@ def stored(codec: str, version: int, packets: Sequence[Packet], shape: Shape) ->
 
 
 def decode(codec: str, version: int, packets: Sequence[Packet], shape: Shape) -> Decoded:
-    return Decoded(open_blocks([stored(codec, version, packets, shape)])[0].positions())
+    return Decoded(block_positions(stored(codec, version, packets, shape)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..geometry.arrays import Array
 from .blocks import BlockShape
-from .calls import Arena, Bytes, Function, array, copied, copied_bytes
+from .calls import Arena, Bytes, Function, array, copied, copied_bytes, fields, given
 from .entropy import Traversal
 from .threads import threads_for
 
@@ -19,12 +19,11 @@ from .threads import threads_for
 class Header(ctypes.Structure):
     """`mr_adaptive_header`."""
 
-    _fields_ = (
-        *((name, c_float) for name in ("step", "basis_step")),
-        *((name, c_uint32) for name in ("components", "neighbours", "layer_growth")),
-        *((name, c_uint32) for name in ("band_growth", "contexts")),
-        ("is_refined", c_bool),
-        ("curvature", c_float),
+    _fields_ = fields(
+        (c_float, "step basis_step"),
+        (c_uint32, "components neighbours layer_growth band_growth contexts"),
+        (c_bool, "is_refined"),
+        (c_float, "curvature"),
     )
 
 
@@ -36,9 +35,9 @@ class Pivots(NamedTuple):
     slack: Array
 
 
-_DOUBLES, _OUT = array(np.float64), POINTER(c_void_p)
+_DOUBLES, _OUT = given(np.float64), POINTER(c_void_p)
 _START = Function(
-    "mr_start_trial", POINTER(Header), POINTER(BlockShape), _DOUBLES, c_void_p, _OUT, _OUT, _OUT
+    "mr_start_trial", POINTER(Header), POINTER(BlockShape), _DOUBLES, _DOUBLES, _OUT, _OUT, _OUT
 )
 _FINISH = Function("mr_finish_trial", c_void_p, _DOUBLES)
 _PARTS = Function("mr_trial_parts", c_void_p, c_void_p, POINTER(Bytes))
@@ -63,14 +62,10 @@ class Quantisation:
         slack, lists = None, None
         if header.is_refined:
             assert pivots is not None
-            held = np.array(pivots[:2], np.uint32), np.ascontiguousarray(pivots.slack, np.float64)
-            if held[0].shape != (2, header.components) or held[1].shape != rows[1:].shape:
+            held, slack = np.array(pivots[:2], np.uint32), pivots.slack
+            if held.shape != (2, header.components) or slack.shape != rows[1:].shape:
                 raise ValueError("the pivots do not have the header's shape")
-            slack, lists = (
-                held[1].ctypes.data,
-                (c_void_p * 2)(*(one.ctypes.data for one in held[0])),
-            )
-        rows = np.ascontiguousarray(rows)
+            lists = (c_void_p * 2)(*(one.ctypes.data for one in held))
         _START(self._arena, header, shape, rows, slack, lists, self._trial, vectors)
         self.vectors = copied(vectors, rows.shape[::-1], np.float64)
 
@@ -78,7 +73,7 @@ class Quantisation:
         """Quantise (V, K) coefficients, in steps."""
         if coefficients.shape != (self._shape.vertices, self.vectors.shape[1] - 1):
             raise ValueError("the coefficients do not have the header's shape")
-        _FINISH(self._arena, self._trial, np.ascontiguousarray(coefficients, np.float64))
+        _FINISH(self._arena, self._trial, coefficients)
         self._finished = True
 
     def parts(self, traversal: Traversal | None) -> list[bytes]:

@@ -1,8 +1,7 @@
 """Calls into the core. Each releases the GIL, and turns a status into an exception.
 
-_DOUBLE = Function("mr_double", array(np.int32), ctypes.c_size_t)
-with Arena() as arena:
-    _DOUBLE(arena, values, len(values))
+_DOUBLE = Function("mr_double", given(np.int32), ctypes.c_size_t, array(np.int32))
+_DOUBLE.alone(values, len(values), doubled)
 
 A `ctypes.Structure` must have no methods. ctypes never frees one that it has made a pointer or an
 array type for, and a method would keep its module's globals alive too, with all that they lead to.
@@ -15,7 +14,7 @@ import ctypes
 import functools
 import weakref
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_size_t, c_uint32, c_void_p
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -34,17 +33,18 @@ _ERRORS: dict[int, type[Exception]] = {
 _Struct = TypeVar("_Struct", bound=ctypes.Structure)
 
 
+def fields(*runs: tuple[Any, str]) -> list[tuple[str, Any]]:
+    """A struct's `_fields_`, from types that are each followed by the names that have them."""
+    return [(name, kind) for kind, names in runs for name in names.split()]
+
+
 class Host(ctypes.Structure):
     """`meshreel_host`."""
 
-    _fields_ = (
-        ("user", c_void_p),
-        ("decompress", c_void_p),
-        ("allocate", c_void_p),
-        ("release", c_void_p),
-        ("memory_limit", c_size_t),
-        ("threads", c_uint32),
-        ("vector_bits", c_uint32),
+    _fields_ = fields(
+        (c_void_p, "user decompress allocate release"),
+        (c_size_t, "memory_limit"),
+        (c_uint32, "threads vector_bits"),
     )
 
 
@@ -63,10 +63,17 @@ def copied_bytes(span: Bytes) -> bytes:
     return ctypes.string_at(c_void_p.from_buffer(span), span.size)
 
 
-def holding(struct: _Struct, *arrays: Array) -> _Struct:
-    """Keep the arrays that a struct points at alive for as long as it lives."""
-    vars(struct)["arrays"] = arrays
+def pointing(kind: type[_Struct], *values: Any) -> _Struct:
+    """A struct of these values. It points at those that are arrays, and keeps them alive."""
+    struct = kind(*(one.ctypes.data if isinstance(one, np.ndarray) else one for one in values))
+    vars(struct)["values_held"] = values
     return struct
+
+
+def contiguous(values: npt.ArrayLike, dtype: npt.DTypeLike) -> Array:
+    """An array as the core reads it. One that is so already is not copied."""
+    found = np.ascontiguousarray(values, dtype)
+    return found if found.flags.aligned else found.copy()
 
 
 class Arena:
@@ -117,16 +124,48 @@ class Function:
     def __call__(self, arena: Arena, *arguments: Any) -> None:
         arena.check(bound(*self._signature)(arena.address, *arguments))
 
+    def alone(self, *arguments: Any, threads: int = 1) -> None:
+        """In an arena of its own, for a call whose results all go to the caller's memory."""
+        with Arena(threads) as arena:
+            self(arena, *arguments)
+
+
+class _ArrayParameter(NamedTuple):
+    dtype: np.dtype[Any]
+    may_copy: bool
+
+
+def given(dtype: npt.DTypeLike) -> _ArrayParameter:
+    """The type of a pointer that is only read, during the call. It takes any array, or None."""
+    return _ArrayParameter(np.dtype(dtype), True)
+
+
+def array(dtype: npt.DTypeLike) -> _ArrayParameter:
+    """The type of a pointer that is written through. It takes a contiguous array of `dtype`."""
+    return _ArrayParameter(np.dtype(dtype), False)
+
 
 @functools.cache
 def bound(name: str, result: Any, *parameters: Any) -> Any:
     """Any function of the library, given its result's and its parameters' types."""
-    return CFUNCTYPE(result, *parameters)((name, library.loaded()))
+    arrays = {n: one for n, one in enumerate(parameters) if isinstance(one, _ArrayParameter)}
+    types = (c_void_p if n in arrays else one for n, one in enumerate(parameters))
+    function = CFUNCTYPE(result, *types)((name, library.loaded()))
 
+    # Not by `from_param`, from which ctypes would raise even an interrupt as an `ArgumentError`.
+    def with_addresses(*arguments: Any) -> Any:
+        passed, held = list(arguments), []
+        for place, (dtype, may_copy) in arrays.items():
+            if (values := passed[place]) is None and may_copy:
+                continue
+            if may_copy:
+                held.append(values := contiguous(values, dtype))
+            elif not (values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned):
+                raise TypeError(f"{name} needs a contiguous array of {dtype} to write to")
+            passed[place] = values.ctypes.data
+        return function(*passed)
 
-def array(dtype: npt.DTypeLike) -> Any:
-    """The type of a pointer parameter that takes a contiguous NumPy array of `dtype`."""
-    return np.ctypeslib.ndpointer(dtype, flags=("C_CONTIGUOUS", "ALIGNED"))
+    return with_addresses if arrays else function
 
 
 def copied(pointer: Any, shape: int | tuple[int, ...], dtype: npt.DTypeLike) -> Array:

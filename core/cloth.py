@@ -10,22 +10,21 @@ import numpy as np
 
 from ..geometry.arrays import Array
 from .blocks import BlockShape, block_shape
-from .calls import Arena, Bytes, Function, array, copied_bytes
+from .calls import Arena, Bytes, Function, array, contiguous, copied_bytes, fields, pointing
 from .threads import thread_count
 
 
 class _Request(ctypes.Structure):
-    _fields_ = (
-        ("positions", c_void_p),
-        ("rival", c_void_p),
-        ("unit", c_float),
-        ("rounds", c_uint32),
-        ("most_bytes", c_double),
+    _fields_ = fields(
+        (c_void_p, "positions rival"),
+        (c_float, "unit"),
+        (c_uint32, "rounds"),
+        (c_double, "most_bytes"),
     )
 
 
 class _Result(ctypes.Structure):
-    _fields_ = (("stream", Bytes), ("estimated_bytes", c_double), ("shimmer", c_double))
+    _fields_ = fields((Bytes, "stream"), (c_double, "estimated_bytes shimmer"))
 
 
 _ENCODE = Function(
@@ -46,11 +45,11 @@ def encode_cloth(
     positions: Array, rival: Array, triangles: Array, unit: float, rounds: int, most_bytes: float
 ) -> ClothStream:
     """Code (P, V, 3) positions to within `unit`, shimmering no more than the decoded `rival`."""
-    positions, rival = (np.ascontiguousarray(one, np.float32) for one in (positions, rival))
+    positions, rival = (contiguous(one, np.float32) for one in (positions, rival))
     if rival.shape != positions.shape:
         raise ValueError("the rival must have the shape of the positions")
     shape = block_shape(positions.shape[0], positions.shape[1], triangles)
-    request = _Request(positions.ctypes.data, rival.ctypes.data, unit, rounds, most_bytes)
+    request = pointing(_Request, positions, rival, unit, rounds, most_bytes)
     decoded, result = np.empty_like(positions), _Result()
     with Arena(thread_count()) as arena:
         _ENCODE(arena, shape, request, decoded, result)

@@ -20,10 +20,10 @@ from ctypes import (
 from typing import Any, NamedTuple
 
 from ..geometry.mesh import Mesh
-from .calls import Arena, Bytes, Function, bound, bytes_of, copied_bytes
+from .calls import Arena, Bytes, Function, bound, bytes_of, copied_bytes, fields
 from .copies import mesh_of
 from .reader import File, error_of
-from .structures import CAttribute, CMesh, fields
+from .structures import CAttribute, CMesh
 
 _KEY_LENGTHS = {b"MESH": 1, b"LAYT": 1, b"TRAK": 1, b"SEGM": 3}
 

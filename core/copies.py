@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..geometry.mesh import Attribute, Look, Mesh
-from .calls import copied
-from .structures import DOMAINS, GEOMETRIES, TYPES, CFrame, CMesh, fields
+from .calls import copied, fields
+from .structures import DOMAINS, GEOMETRIES, TYPES, CFrame, CMesh
 
 
 class _Material(ctypes.Structure):

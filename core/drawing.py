@@ -11,8 +11,8 @@ import numpy as np
 from ..geometry.arrays import Array
 from ..geometry.mesh import Mesh
 from ..geometry.track import Frame
-from .calls import Arena, Function, array, bound, copied
-from .structures import CFrame, Packer, fields
+from .calls import Arena, Function, array, bound, contiguous, copied, fields, given
+from .structures import CFrame, Packer
 
 MOST_UV_MAPS = 8  # that split vertices
 PRIMITIVES = "triangles", "lines", "points", "instances"
@@ -72,8 +72,8 @@ class Layout(NamedTuple):
 
 _NEW = Function("mr_drawing_new", POINTER(Style), c_uint32, c_bool, POINTER(c_void_p))
 _POSE = Function("mr_drawing_pose", c_void_p, POINTER(CFrame), POINTER(POINTER(_Layout)))
-_INDICES = array(np.int32)
-_CUT = Function("mr_cut_faces", _INDICES, c_uint32, _INDICES, array(np.float32), _INDICES)
+_INDICES = given(np.int32)
+_CUT = Function("mr_cut_faces", _INDICES, c_uint32, _INDICES, given(np.float32), array(np.int32))
 
 
 class Drawing:
@@ -95,7 +95,7 @@ class Drawing:
         """Take the frame to draw. A new layout of one mesh keeps all splits of the one before."""
         if frame.mesh is not self._posed:
             self._pack(frame.mesh)
-        found, self._positions = POINTER(_Layout)(), np.require(frame.positions, "f4", ["C", "A"])
+        found, self._positions = POINTER(_Layout)(), contiguous(frame.positions, np.float32)
         self._frame.positions = self._positions.ctypes.data
         layout, self._layout = self._layout, None
         _POSE(self._arena, self._address, self._frame, found)
@@ -139,15 +139,6 @@ class Drawing:
 
 def cut_faces(sizes: Array, corners: Array, positions: Array) -> Array:
     """(T, 3) corners: each face as triangles that stay inside it, even if it touches itself."""
-    sizes, corners = (np.require(one, np.int32, ["C", "A"]) for one in (sizes, corners))
     triangles = np.empty((len(corners) - 2 * len(sizes), 3), np.int32)
-    with Arena() as arena:
-        _CUT(
-            arena,
-            sizes,
-            len(sizes),
-            corners,
-            np.require(positions, np.float32, ["C", "A"]),
-            triangles,
-        )
+    _CUT.alone(sizes, len(sizes), corners, positions, triangles)
     return triangles

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..geometry.arrays import Array
 from ..geometry.mesh import Mesh
-from .calls import Arena, Function, copied
-from .structures import CMesh, Packer, fields
+from .calls import Arena, Function, copied, fields
+from .structures import CMesh, Packer
 
 
 class CFaces(ctypes.Structure):

@@ -8,7 +8,7 @@ from ctypes import POINTER, c_bool, c_size_t, c_uint32, c_void_p
 import numpy as np
 
 from ..geometry.arrays import Array
-from .calls import Arena, Function, array, bound, holding
+from .calls import Arena, Function, array, bound, fields, given, pointing
 from .entropy import Decoder
 
 _MOST_CONTEXTS = 256
@@ -17,10 +17,10 @@ _MOST_CONTEXTS = 256
 class Model(ctypes.Structure):
     """`mr_cabac_model`."""
 
-    _fields_ = (
-        *((name, c_uint32) for name in ("bins", "contexts", "run")),
-        ("has_learned", c_bool),
-        *((name, c_void_p) for name in ("ones", "totals", "odds", "stopped")),
+    _fields_ = fields(
+        (c_uint32, "bins contexts run"),
+        (c_bool, "has_learned"),
+        (c_void_p, "ones totals odds stopped"),
     )
 
 
@@ -30,23 +30,18 @@ def new_model(prior: Array) -> Model:
     if contexts > _MOST_CONTEXTS:
         raise ValueError("a context must fit a byte")
     arrays = *np.empty((2, bins, contexts)), *np.empty((2, bins + 1, contexts), np.uint32)
-    model = Model(bins, contexts, 0, False, *(one.ctypes.data for one in arrays))
-    start = bound("mr_cabac_start", None, POINTER(Model), array(np.float64))
-    start(model, np.ascontiguousarray(prior, np.float64))
-    return holding(model, *arrays)
+    model = pointing(Model, bins, contexts, 0, False, *arrays)
+    bound("mr_cabac_start", None, POINTER(Model), given(np.float64))(model, prior)
+    return model
 
 
 class Columns(ctypes.Structure):
     """`mr_columns`."""
 
-    _fields_ = (
-        *(
-            (name, c_uint32)
-            for name in ("rows", "table_width", "start", "width", "components", "source_count")
-        ),
-        *((name, c_void_p) for name in ("table", "sources", "row_means", "column_means")),
-        *((name, c_void_p) for name in ("floats", "doubles")),
-        *((name, c_size_t) for name in ("row_stride", "component_stride")),
+    _fields_ = fields(
+        (c_uint32, "rows table_width start width components source_count"),
+        (c_void_p, "table sources row_means column_means floats doubles"),
+        (c_size_t, "row_stride component_stride"),
     )
 
 
@@ -63,52 +58,31 @@ def new_columns(table: Array, start: int, values: Array, sources: Array | None) 
         raise ValueError("the table and its values are not laid out as the core needs")
     sources = np.ascontiguousarray([] if sources is None else sources, np.uint32).reshape(-1, width)
     arrays = table, sources, np.zeros(rows, np.float32), np.zeros((2, width), np.float32)
-    address = values.ctypes.data
-    targets = (address, None) if values.dtype == np.float32 else (None, address)
+    targets = (values, None) if values.dtype == np.float32 else (None, values)
     sizes = rows, table.shape[1], start, width, components, len(sources)
-    columns = Columns(*sizes, *(one.ctypes.data for one in arrays), *targets, *strides[:2])
-    return holding(columns, values, *arrays)
+    return pointing(Columns, *sizes, *arrays, *targets, *strides[:2])
 
 
-_MODEL = POINTER(Model)
-_FLAGS = Function("mr_cabac_flags", c_void_p, _MODEL, c_void_p, c_size_t, c_void_p)
-_PREFIXES = Function("mr_cabac_prefixes", c_void_p, _MODEL, c_void_p, c_size_t, c_void_p)
+_MODEL, _INDICES, _DOUBLES = POINTER(Model), given(np.uint32), given(np.float64)
+_BATCH = c_void_p, _MODEL, given(np.uint8), c_size_t, array(np.uint8)
+_FLAGS, _PREFIXES = Function("mr_cabac_flags", *_BATCH), Function("mr_cabac_prefixes", *_BATCH)
 _LABELS = Function(
-    "mr_famc_read_labels", c_void_p, _MODEL, array(np.uint32), *[c_uint32] * 4, array(np.int64)
+    "mr_famc_read_labels", c_void_p, _MODEL, _INDICES, *[c_uint32] * 4, array(np.int64)
 )
-_PASS = Function(
-    "mr_famc_read_pass",
-    c_void_p,
-    _MODEL,
-    _MODEL,
-    POINTER(Columns),
-    c_void_p,
-    c_void_p,
-    c_size_t,
-    c_bool,
-)
+_ROWS = _INDICES, _INDICES, c_size_t  # with their parents, and their count
+_PASS = Function("mr_famc_read_pass", c_void_p, _MODEL, _MODEL, POINTER(Columns), *_ROWS, c_bool)
+_SIZES = c_size_t, c_size_t
 _BLEND = Function(
-    "mr_famc_blend",
-    array(np.float64),
-    c_size_t,
-    c_size_t,
-    array(np.uint32),
-    array(np.float64),
-    c_size_t,
-    c_size_t,
-    array(np.float32),
+    "mr_famc_blend", _DOUBLES, *_SIZES, _INDICES, _DOUBLES, *_SIZES, array(np.float32)
 )
 
 
 def blend(transforms: Array, clusters: Array, terms: Array) -> Array:
     """(R, N) float32: (N, I × 4) terms times the (K, 4, R) transforms of (N, I) clusters."""
     count, _, rows = transforms.shape
-    transforms = np.ascontiguousarray(transforms, np.float64).reshape(count, 4, rows)
-    clusters = np.ascontiguousarray(clusters, np.uint32)
-    terms = np.ascontiguousarray(terms, np.float64).reshape(*clusters.shape, 4)
+    transforms, terms = transforms.reshape(count, 4, rows), terms.reshape(*clusters.shape, 4)
     moved = np.empty((rows, len(clusters)), np.float32)
-    with Arena() as arena:
-        _BLEND(arena, transforms, count, rows, clusters, terms, *clusters.shape, moved)
+    _BLEND.alone(transforms, count, rows, clusters, terms, *clusters.shape, moved)
     return moved
 
 
@@ -133,34 +107,17 @@ class Reader:
         between: bool,
     ) -> None:
         """Fill in these rows. The models are the flags' and the magnitudes'."""
-        rows = np.ascontiguousarray(rows, np.uint32)
-        if parents is not None:
-            parents = np.ascontiguousarray(parents, np.uint32).reshape(2, len(rows))
-        places = rows.ctypes.data, None if parents is None else parents.ctypes.data, len(rows)
+        places = rows, None if parents is None else parents.reshape(2, len(rows)), len(rows)
         _PASS(self._arena, self._decoder.state, *models, columns, *places, between)
 
     def labels(self, model: Model, labels: Array, first: int, sources: Array, width: int) -> None:
         """Fill in the clusters of the N vertices from `first`, whose sources are (S, N)."""
         count = len(labels[first : first + sources.shape[1]])
-        sources = np.ascontiguousarray(sources, np.uint32).reshape(len(sources), count)
-        _LABELS(
-            self._arena,
-            self._decoder.state,
-            model,
-            sources,
-            len(sources),
-            first,
-            count,
-            width,
-            labels,
-        )
+        known = sources.reshape(len(sources), count), len(sources)
+        _LABELS(self._arena, self._decoder.state, model, *known, first, count, width, labels)
 
     def _batch(self, function: Function, model: Model, contexts: Array) -> Array:
-        contexts, found = (
-            np.ascontiguousarray(contexts, np.uint8),
-            np.empty(len(contexts), np.uint8),
-        )
+        found = np.empty(len(contexts), np.uint8)
         if len(found):
-            places = contexts.ctypes.data, len(found), found.ctypes.data
-            function(self._arena, self._decoder.state, model, *places)
+            function(self._arena, self._decoder.state, model, contexts, len(found), found)
         return found

@@ -3,31 +3,15 @@
 from __future__ import annotations
 
 import ctypes
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from ctypes import POINTER, c_char_p, c_uint32, c_void_p
 from typing import NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
 from ..geometry.arrays import Array
-from ..geometry.mesh import Attribute, Domain
-from .calls import Arena, Bytes, Function, bytes_of, copied, copied_bytes
-
-DOMAINS: tuple[Domain, ...] = ("point", "edge", "face", "corner", "curve")
-DTYPES = ("b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
-
-
-class FrameArrays(NamedTuple):
-    """One decoded frame."""
-
-    positions: Array
-    face_sizes: Array
-    corners: Array
-    loose_edges: Array
-    curve_sizes: Array
-    attributes: tuple[Attribute, ...]
+from .calls import Arena, Bytes, Function, bytes_of, copied, copied_bytes, fields
+from .structures import Packer
 
 
 class Surface(NamedTuple):
@@ -44,85 +28,62 @@ class Surface(NamedTuple):
 class _Column(ctypes.Structure):
     """`mr_frame_column`."""
 
-    _fields_ = (
-        *((name, c_char_p) for name in ("name", "kind")),
-        *((name, c_uint32) for name in ("domain", "type", "components", "count")),
-        ("values", c_void_p),
+    _fields_ = fields(
+        (c_char_p, "name kind"), (c_uint32, "domain type components count"), (c_void_p, "values")
     )
 
 
-def _values(column: _Column) -> Array:
-    return copied(column.values, (column.count, column.components), DTYPES[column.type])
-
-
-def _attribute(column: _Column) -> Attribute:
-    name, kind = (text.decode("utf-8", "replace") for text in (column.name, column.kind))
-    return Attribute(name, DOMAINS[column.domain], kind, _values(column))
-
-
 class _Frame(ctypes.Structure):
-    """`mr_frame`."""
+    """`mr_frame`. Its first column is the positions."""
 
-    _fields_ = (
-        *((name, c_uint32) for name in ("vertices", "faces", "corners", "edges", "curves")),
-        ("column_count", c_uint32),
-        ("indices", c_void_p * 4),
-        ("columns", POINTER(_Column)),
+    _fields_ = fields(
+        (c_uint32, "vertices faces corners edges curves column_count"),
+        (c_void_p * 4, "indices"),
+        (POINTER(_Column), "columns"),
     )
 
 
 class _Surface(ctypes.Structure):
     """`mr_surface`."""
 
-    _fields_ = tuple(
-        (name, c_void_p)
-        for name in ("sizes", "corners", "edges", "keys", "points", "welded_corners", "order")
-    )
+    _fields_ = fields((c_void_p, "sizes corners edges keys points welded_corners order"))
 
 
 class _Trajectories(ctypes.Structure):
     """`mr_trajectory_source`."""
 
-    _fields_ = (
-        *((name, c_void_p) for name in ("point_links", "curve_links", "keys", "distances")),
-        ("sparseness", c_uint32),
+    _fields_ = fields(
+        (c_void_p, "point_links curve_links keys distances"), (c_uint32, "sparseness")
     )
 
 
 _PACKETS = POINTER(Bytes)
 _OPEN = Function("mr_frames_open", _PACKETS, c_uint32, c_uint32, POINTER(c_void_p))
 _DECODE = Function("mr_frames_decode", c_void_p, c_uint32, POINTER(_Frame))
+_SEGMENT = _PACKETS, c_uint32  # its header, and its count of frames
 _ENCODE_SURFACES = Function(
-    "mr_encode_surfaces", _PACKETS, c_uint32, POINTER(_Surface), c_void_p, c_uint32, _PACKETS
+    "mr_encode_surfaces", *_SEGMENT, POINTER(_Surface), c_void_p, c_uint32, _PACKETS
 )
 _ENCODE_TRAJECTORIES = Function(
-    "mr_encode_trajectories",
-    _PACKETS,
-    c_uint32,
-    POINTER(_Trajectories),
-    c_uint32,
-    c_uint32,
-    _PACKETS,
+    "mr_encode_trajectories", *_SEGMENT, POINTER(_Trajectories), c_uint32, c_uint32, _PACKETS
 )
 
 
-class Segment:
-    """An open segment. Several threads may decode its frames at once."""
+def decoded_frames(packets: Sequence[bytes], count: int) -> Iterator[_Frame]:
+    """Each of a segment's frames, which is valid until the next is asked for."""
+    stored, segment = (Bytes * len(packets))(*map(bytes_of, packets)), c_void_p()
+    with Arena() as lasting:
+        _OPEN(lasting, stored, len(packets), count, segment)
+        for index in range(count):
+            with Arena() as arena:
+                _DECODE(arena, segment, index, frame := _Frame())
+                yield frame
 
-    def __init__(self, packets: Sequence[bytes], count: int) -> None:
-        self._packets = (Bytes * len(packets))(*map(bytes_of, packets))
-        self._arena, self._address = Arena(), c_void_p()
-        _OPEN(self._arena, self._packets, len(packets), count, self._address)
 
-    def decode(self, index: int) -> FrameArrays:
-        frame = _Frame()
-        with Arena() as arena:
-            _DECODE(arena, self._address, index, frame)
-            shapes = frame.faces, frame.corners, (frame.edges, 2), frame.curves
-            indices = map(copied, frame.indices, shapes, itertools.repeat(np.int32))
-            positions, *others = frame.columns[: frame.column_count]
-            attributes = tuple(map(_attribute, others))
-            return FrameArrays._make((_values(positions), *indices, attributes))
+def decoded_positions(packets: Sequence[bytes], count: int) -> Iterator[Array]:
+    """For an encoder to measure its errors on. Files are read through `reader`."""
+    for frame in decoded_frames(packets, count):
+        yield copied(frame.columns[0].values, (frame.vertices, 3), np.float32)
 
 
 def encode_surfaces(
@@ -132,17 +93,17 @@ def encode_surfaces(
 
     The weights are fitted to about `trained` vertices.
     """
-    count, held = len(surfaces), _HeldArrays()
+    count, held = len(surfaces), Packer()
     orders = [np.empty(len(one.points), np.int32) for one in surfaces]
-    given = (_Surface * count)()
+    packed = (_Surface * count)()
     for index, one in enumerate(surfaces):
         faces = map(held.address, (one.face_sizes, one.corners, one.loose_edges))
         keys, points = held.addresses(one.keys), held.address(one.points)
-        given[index] = _Surface(*faces, keys, points, None, held.address(orders[index]))
+        packed[index] = _Surface(*faces, keys, points, None, held.address(orders[index]))
     positions = held.addresses([one.positions for one in surfaces], np.float32)
     packets = (Bytes * (count + 1))()
     with Arena() as arena:
-        _ENCODE_SURFACES(arena, bytes_of(header), count, given, positions, trained, packets)
+        _ENCODE_SURFACES(arena, bytes_of(header), count, packed, positions, trained, packets)
         return _finished(header, packets[:]), orders
 
 
@@ -160,25 +121,11 @@ def encode_trajectories(
     `keys` has each column, and then the sizes of the curves. A guide is looked for among the
     `window` lives or curves before each.
     """
-    held, packets = _HeldArrays(), (Bytes * 2)()
+    held, packets = Packer(), (Bytes * 2)()
     source = _Trajectories(*map(held.address, links), held.addresses(keys), None, 1)
     with Arena() as arena:
         _ENCODE_TRAJECTORIES(arena, bytes_of(header), count, source, trained, window, packets)
         return _finished(header, packets[:])
-
-
-class _HeldArrays:
-    """Keeps arrays alive while the core has their addresses."""
-
-    def __init__(self) -> None:
-        self._arrays: list[Array] = []
-
-    def address(self, values: npt.ArrayLike, dtype: npt.DTypeLike = np.int32) -> int:
-        self._arrays.append(np.require(values, dtype, ["C", "A"]))
-        return self._arrays[-1].ctypes.data
-
-    def addresses(self, arrays: Sequence[Array], dtype: npt.DTypeLike = np.int32) -> int:
-        return self.address([self.address(one, dtype) for one in arrays], np.uintp)
 
 
 def _finished(header: bytes, packets: Sequence[Bytes]) -> list[bytes]:

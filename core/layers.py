@@ -8,40 +8,30 @@ from ctypes import POINTER, c_size_t, c_uint32, c_void_p
 import numpy as np
 
 from ..geometry.arrays import Array
-from .calls import Arena, Function, array
+from .calls import Arena, Function, array, contiguous, fields, given, pointing
 from .entropy import Decoder
 
 
 class _Loop(ctypes.Structure):
-    _fields_ = (
-        *((name, c_uint32) for name in ("frames", "components", "vertices")),
-        *((name, c_void_p) for name in ("turns", "decoded", "positions", "motion")),
+    _fields_ = fields(
+        (c_uint32, "frames components vertices"), (c_void_p, "turns decoded positions motion")
     )
 
 
 class _Stage(ctypes.Structure):
-    _fields_ = (
-        *((name, c_uint32) for name in ("first", "count", "source_count")),
-        *((name, c_void_p) for name in ("sources", "anchor", "tangents", "steps", "modes")),
-        ("residuals", c_void_p),
+    _fields_ = fields(
+        (c_uint32, "first count source_count"),
+        (c_void_p, "sources anchor tangents steps modes residuals"),
     )
 
 
-_INDICES, _INTEGERS = array(np.uint32), array(np.int32)
+_INDICES, _FLOATS = given(np.uint32), array(np.float32)
 _DECODE_STAGE = Function("mr_layers_decode_stage", POINTER(_Loop), POINTER(_Stage))
+_FOUND = array(np.int32), array(np.uint32), c_size_t * 2  # patches, fillings, and their counts
 _SIMPLIFY = Function(
-    "mr_layers_simplify",
-    _INDICES,
-    c_size_t,
-    _INDICES,
-    c_uint32,
-    _INTEGERS,
-    _INTEGERS,
-    _INDICES,
-    c_size_t * 2,
+    "mr_layers_simplify", _INDICES, c_size_t, _INDICES, c_uint32, given(np.int32), *_FOUND
 )
-_FLOATS = array(np.float32)
-_RESTORE = Function("mr_layers_restore", _FLOATS, c_size_t, c_size_t, c_size_t, _INDICES, _FLOATS)
+_RESTORE = Function("mr_layers_restore", given(np.float32), *[c_size_t] * 3, _INDICES, _FLOATS)
 _READ_RESIDUALS = Function("mr_layered_read_residuals", c_void_p, c_size_t, c_size_t, _FLOATS)
 _PATCH_FIELDS = 9  # of `mr_patch`: the middle, six of the ring, closed, and the way
 
@@ -51,11 +41,9 @@ def simplify(triangles: Array, ranks: Array, ways: Array) -> tuple[Array, Array,
 
     `ways` is the int32 contents of an `mr_ways`.
     """
-    corners, vertices = np.ascontiguousarray(triangles, np.uint32), len(ranks)
-    patches, fillings = np.empty((vertices, _PATCH_FIELDS), np.int32), np.empty_like(corners)
-    ranks, counts = ranks.astype(np.uint32), (c_size_t * 2)()
-    with Arena() as arena:
-        _SIMPLIFY(arena, corners, len(corners), ranks, vertices, ways, patches, fillings, counts)
+    patches = np.empty((len(ranks), _PATCH_FIELDS), np.int32)
+    fillings, counts = np.empty(triangles.shape, np.uint32), (c_size_t * 2)()
+    _SIMPLIFY.alone(triangles, len(triangles), ranks, len(ranks), ways, patches, fillings, counts)
     found = patches[: counts[0]]
     found = found[found[:, -1] >= 0].astype(np.int64)
     return found[:, 0], found[:, 1:7], found[:, 7] > 0, fillings[: counts[1]].astype(np.int64)
@@ -65,17 +53,14 @@ def restore(values: Array, places: Array) -> Array:
     """From (F, components, V) to (F, V, components), with the vertices at these (V,) places."""
     frames, components, vertices = values.shape
     restored = np.empty((frames, vertices, components), np.float32)
-    places = places.astype(np.uint32).reshape(vertices)
-    with Arena() as arena:
-        _RESTORE(arena, _floats(values, values.shape), *values.shape, places, restored)
+    _RESTORE.alone(values, *values.shape, places.reshape(vertices), restored)
     return restored
 
 
 def read_residuals(decoder: Decoder, frames: int, vertices: int) -> Array:
     """The `layered` codec's (frames, 3, vertices) whole numbers."""
     residuals = np.empty((frames, 3, vertices), np.float32)
-    with Arena() as arena:
-        _READ_RESIDUALS(arena, decoder.state, frames, vertices, residuals)
+    _READ_RESIDUALS.alone(decoder.state, frames, vertices, residuals)
     return residuals
 
 
@@ -90,9 +75,9 @@ class LayerDecoder:
         self.decoded = positions = np.zeros(shape, np.float32)
         if motion is not None:
             motion, positions = _floats(motion[:, :, : shape[2]], shape), np.zeros_like(positions)
-        turns = np.ascontiguousarray(turns, np.uint32).reshape(shape[0], 4)
-        self._arrays = turns, self.decoded, positions, motion
-        self._loop, self._arena = _Loop(*shape, *map(_address, self._arrays)), Arena()
+        turns = contiguous(turns, np.uint32).reshape(shape[0], 4)
+        self._loop = pointing(_Loop, *shape, turns, self.decoded, positions, motion)
+        self._arena = Arena()
 
     def decode_stage(
         self,
@@ -110,22 +95,18 @@ class LayerDecoder:
         (anchor, tangents), (frames, components, _) = weights, self.decoded.shape
         count = sources.shape[1]
         arrays = (
-            np.ascontiguousarray(sources, np.uint32),
+            contiguous(sources, np.uint32),
             _floats(anchor, sources.shape),
             None if tangents is None else _floats(tangents, (2, *sources.shape)),
             _floats(steps, (frames,)),
-            np.ascontiguousarray(modes, np.uint8).reshape(frames),
+            contiguous(modes, np.uint8).reshape(frames),
             _floats(residuals, (frames, components, count)),
         )
         _DECODE_STAGE(
-            self._arena, self._loop, _Stage(first, count, len(sources), *map(_address, arrays))
+            self._arena, self._loop, pointing(_Stage, first, count, len(sources), *arrays)
         )
 
 
 def _floats(values: Array, shape: tuple[int, ...]) -> Array:
     """Reshaping refuses an array that is smaller than the core expects."""
-    return np.ascontiguousarray(values, np.float32).reshape(shape)
-
-
-def _address(values: Array | None) -> int | None:
-    return None if values is None else values.ctypes.data
+    return contiguous(values, np.float32).reshape(shape)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
-from ctypes import POINTER, c_double, c_size_t, c_uint32, c_void_p
+from ctypes import POINTER, c_double, c_size_t, c_uint32
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -14,12 +14,12 @@ from ..geometry.arrays import Array
 from ..geometry.cameras import CAMERA, as_table
 from ..geometry.conventions import VELOCITY
 from ..geometry.mesh import Attribute, Mesh
-from .calls import Arena, Function, array, bound, copied
-from .structures import CFrame, Packer, fields
+from .calls import Arena, Function, array, bound, copied, fields, given
+from .structures import CFrame, Packer
 
 Repeat = Literal["HOLD", "LOOP", "PING_PONG"]
 
-_DOUBLES = array(np.float64)
+_DOUBLES = given(np.float64)
 _MOMENT = np.dtype([(name, np.float64) for name in ("time", "other_time", "fade", "direction")])
 _BLEND = Function("mr_blend", POINTER(CFrame), POINTER(CFrame), c_double, c_double, POINTER(CFrame))
 
@@ -83,15 +83,8 @@ class Place(NamedTuple):
 
 def locate(frame: float, numbers: Array, jumps: Array | None = None) -> Place:
     """The ends hold, and so does the frame before a jump."""
-    place, flags = _Place(), None if jumps is None else np.ascontiguousarray(jumps, bool)
-    bound("mr_locate", None, c_double, _DOUBLES, c_uint32, c_void_p, c_uint32, POINTER(_Place))(
-        frame,
-        np.require(numbers, np.float64, ["C", "A"]),
-        len(numbers),
-        None if flags is None else flags.ctypes,
-        1,
-        place,
-    )
+    types = c_double, _DOUBLES, c_uint32, given(bool), c_uint32, POINTER(_Place)
+    bound("mr_locate", None, *types)(frame, numbers, len(numbers), jumps, 1, place := _Place())
     return Place(place.before, place.share)
 
 
@@ -143,10 +136,10 @@ def at_speed(pose: Pose, speed: float) -> Pose:
 
 def blend_matrices(before: Array, after: Array, shares: Array) -> Array:
     """(N, 4, 4): each share of the way from one matrix to the other."""
-    blend = bound("mr_blend_matrices", None, _DOUBLES, _DOUBLES, c_double, _DOUBLES)
-    pairs, blended = np.array([before, after], np.float64), np.array(before, np.float64)
+    blend = bound("mr_blend_matrices", None, _DOUBLES, _DOUBLES, c_double, array(np.float64))
+    blended = np.array(before, np.float64)
     for n in np.flatnonzero(shares).tolist():
-        blend(pairs[0, n], pairs[1, n], shares[n], blended[n])
+        blend(before[n], after[n], shares[n], blended[n])
     return blended
 
 
@@ -154,6 +147,6 @@ def blend_cameras(before: Array, after: Array, shares: Array) -> Array:
     """The same for (N,) of `CAMERA`."""
     values = array(np.float32)
     blend = bound("mr_blend_cameras", None, values, values, _DOUBLES, c_size_t, values)
-    blended, shares = np.empty(len(shares), CAMERA), np.ascontiguousarray(shares, np.float64)
+    blended = np.empty(len(shares), CAMERA)
     blend(as_table(before), as_table(after), shares, len(shares), as_table(blended))
     return blended

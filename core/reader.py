@@ -19,15 +19,15 @@ from .._errors import DamagedError, MeshReelError
 from ..geometry.arrays import Array
 from ..geometry.mesh import Mesh
 from ..geometry.track import CHANNELS
-from .calls import Host, array, bound, copied
+from .calls import Host, array, bound, copied, fields, given
 from .copies import attributes_of, mesh_of
 from .edges import CFaces, remember
 from .playing import Pose
-from .structures import CFrame, CMesh, fields
+from .structures import CFrame, CMesh
 from .threads import thread_count
 
 _BUSY, _CANCELLED, _FOREVER = 7, 8, -1.0
-_INDICES = array(np.uint32)
+_INDICES = given(np.uint32)
 
 
 class UnsupportedError(MeshReelError):
@@ -143,7 +143,7 @@ class Cursor:
         )
         seconds = _FOREVER if timeout is None else max(timeout, 0)
         with self._turn, self._file.used():
-            status = read(self._address, _indices(indices), len(indices), seconds, frames)
+            status = read(self._address, indices, len(indices), seconds, frames)
             if status in (_BUSY, _CANCELLED):
                 return None
             self._check(status)
@@ -159,7 +159,7 @@ class Cursor:
         """Read ahead, soonest first: `ready` frames in full, and for the rest their segments."""
         expect = bound("meshreel_cursor_expect", None, c_void_p, _INDICES, c_uint32, c_uint32)
         with self._turn, self._file.used():
-            expect(self._address, _indices(indices), len(indices), ready)
+            expect(self._address, indices, len(indices), ready)
 
     def cancel(self) -> None:
         with self._file.used():
@@ -173,9 +173,7 @@ class Cursor:
         types = c_void_p, c_uint32, c_uint32, _INDICES, c_uint32, c_size_t, array(out.dtype)
         fill = bound("mr_cursor_fill", c_int, *types)
         with self._turn, self._file.used():
-            self._check(
-                fill(self._address, first, column, _indices(frames), len(frames), out.nbytes, out)
-            )
+            self._check(fill(self._address, first, column, frames, len(frames), out.nbytes, out))
 
     def _pose(self, frame: CFrame, known: dict[int, Mesh]) -> Pose:
         mesh = self._mesh or known.get(frame.mesh_id) or mesh_of(frame.mesh.contents)
@@ -205,7 +203,3 @@ def error_of(status: int, message: bytes) -> Exception:
 def _destroy_cursor(file: File, address: int) -> None:
     with contextlib.suppress(MeshReelError), file.used():  # a closed file has freed its cursors
         bound("meshreel_cursor_destroy", None, c_void_p)(address)
-
-
-def _indices(values: Sequence[int] | Array) -> Array:
-    return np.ascontiguousarray(values, np.uint32)

@@ -8,18 +8,16 @@ from ctypes import POINTER, c_char_p, c_int, c_uint32, c_void_p
 from typing import Any, get_args
 
 import numpy as np
+import numpy.typing as npt
 
 from ..geometry.arrays import Array
 from ..geometry.mesh import Attribute, Domain, GeometryType, Mesh
+from .calls import contiguous, fields
 
 # In the order of the header's enums.
 DOMAINS, GEOMETRIES = get_args(Domain), get_args(GeometryType)
-TYPES = [np.dtype(code) for code in "? i1 u1 i2 u2 i4 u4 i8 u8 f2 f4 f8".split()]  # noqa: SIM905
-
-
-def fields(*runs: tuple[Any, str]) -> list[tuple[str, Any]]:
-    """A struct's `_fields_`, from types that are each followed by the names that have them."""
-    return [(name, kind) for kind, names in runs for name in names.split()]
+TYPE_CODES = ("b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
+TYPES = [np.dtype(code) for code in TYPE_CODES]
 
 
 class CAttribute(ctypes.Structure):
@@ -80,7 +78,7 @@ class Packer:
             ("curve_sizes", "curve_count", mesh.curve_sizes),
             ("edges", "edge_count", mesh.loose_edges[:0] if edges is None else edges),
         ):
-            setattr(packed, name, self._address(values, np.int32))
+            setattr(packed, name, self.address(values, np.int32))
             setattr(packed, count, len(values))
         return packed
 
@@ -96,7 +94,7 @@ class Packer:
             ctypes.pointer(mesh),
             attribute_count=len(attributes),
             attributes=self._attributes(attributes),
-            **{name: self._address(values, np.float32) for name, values in arrays.items()},
+            **{name: self.address(values, np.float32) for name, values in arrays.items()},
         )
 
     def _attributes(self, attributes: Sequence[Attribute]) -> Any:
@@ -106,12 +104,16 @@ class Packer:
             entry.name, entry.kind = _text(one.name), _text(one.kind)
             entry.domain, entry.type = DOMAINS.index(one.domain), TYPES.index(dtype)
             entry.count, entry.components = one.values.shape
-            entry.values = self._address(one.values, dtype)
+            entry.values = self.address(one.values, dtype)
         return packed
 
-    def _address(self, values: Array, dtype: Any) -> int:
-        self._arrays.append(np.require(values, dtype, ["C", "A"]))
+    def address(self, values: npt.ArrayLike, dtype: npt.DTypeLike = np.int32) -> int:
+        self._arrays.append(contiguous(values, dtype))
         return self._arrays[-1].ctypes.data
+
+    def addresses(self, arrays: Sequence[Array], dtype: npt.DTypeLike = np.int32) -> int:
+        """That of a list of their addresses."""
+        return self.address([self.address(one, dtype) for one in arrays], np.uintp)
 
 
 def _text(text: str) -> bytes:

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.adaptive import Header
 from .. import in_core
+from ..entropy.range_coding import Traversal
 from ..options import NoOptions
-from ..prediction import static_mesh
 from ..protocol import Clip, Codec, Effort, Encoder, Trial
 from . import cloth, refined
 from .analysis import Analysis
@@ -43,7 +43,7 @@ _BASIS_STEP = 0.18  # × step × V ** 0.24: finer wastes bits, coarser leaks mot
 def prepare(clip: Clip, options: NoOptions, effort: Effort) -> Encoder:
     frames, vertices, _ = clip.positions.shape
     analysis = Analysis(clip.positions, clip.triangles)
-    traversal, refine = static_mesh.traverse(clip.triangles, vertices), refined.encoder(analysis)
+    traversal, refine = Traversal(clip.triangles, vertices), refined.encoder(analysis)
     finest = 4 * np.sqrt(3 * frames) / _LARGEST_COEFFICIENT
 
     def encode(step: float) -> Trial:

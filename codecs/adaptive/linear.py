@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..entropy.packing import Packer
-from ..prediction.static_mesh import Traversal
+from ..entropy.range_coding import Traversal
 from ..protocol import Packet
 from .analysis import Quantised
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import require_intact
 from ...core import entropy as compiled
+from ...core.entropy import Traversal
 from ...geometry.arrays import Array
 from .models import (
     MAX_MAGNITUDE,
@@ -32,6 +33,7 @@ __all__ = [
     "EntropyWriter",
     "IntegerModel",
     "SymbolModel",
+    "Traversal",
     "bit_lengths",
     "escape_model",
     "magnitude_context",
@@ -46,7 +48,8 @@ class EntropyWriter:
         self.coder = compiled.Encoder()
 
     def symbols(self, model: SymbolModel, symbols: Array, contexts: Array | int = 0) -> None:
-        self.coder.symbols(model, symbols.reshape(-1), _contexts(model, contexts, symbols.shape))
+        each = _contexts(model, contexts, symbols.shape)
+        compiled.put_symbols(self.coder, model.compiled.state, each, symbols.size, symbols)
 
     def integers(self, model: IntegerModel, values: Array, contexts: Array | int = 0) -> None:
         """Signed integers. Each sign costs one bit."""
@@ -64,11 +67,17 @@ class EntropyWriter:
 
     def bits(self, values: Array, widths: Array | int) -> None:
         """The low `widths` (0 to 62) bits of each value, without a model."""
-        self.coder.bits(values.reshape(-1), _flat(widths, values.shape))
+        compiled.put_bits(self.coder, _spread(widths, values.shape), values.size, values)
 
     def bins(self, bins: Array, odds: Array) -> None:
         """(N,) booleans, each with its own float64 probability of being true."""
-        self.coder.bins(bins, odds)
+        if odds.size != bins.size:
+            raise ValueError("every value needs its own probability")
+        compiled.put_flags(self.coder, odds, bins.size, bins)
+
+    def pose(self, values: Array, traversal: Traversal) -> None:
+        """(V, components) integers below 2**44 in magnitude, predicted along the connectivity."""
+        self.coder.pose(values, traversal)
 
     def finish(self) -> bytes:
         return self.coder.finish()
@@ -81,8 +90,9 @@ class EntropyWriter:
         contexts: Array | int,
         signed: bool,
     ) -> None:
-        flat = _contexts(escapes, contexts, values.shape)
-        self.coder.integers(tokens, escapes, values.reshape(-1), flat, signed)
+        models = tokens and tokens.compiled.state, escapes.compiled.state
+        each = _contexts(escapes, contexts, values.shape)
+        compiled.put_integers(self.coder, *models, each, values.size, signed, values)
 
 
 class EntropyReader:
@@ -96,8 +106,12 @@ class EntropyReader:
         self.coder = compiled.Decoder(data)
 
     def symbols(self, model: SymbolModel, contexts: Array) -> Array:
-        flat = _contexts(model, contexts, contexts.shape)
-        return self.coder.symbols(model, flat, contexts.size).reshape(contexts.shape)
+        symbols, each = (
+            np.empty(contexts.shape, np.int32),
+            _contexts(model, contexts, contexts.shape),
+        )
+        compiled.get_symbols(self.coder, model.compiled.state, each, symbols.size, symbols)
+        return symbols
 
     def common_symbols(self, other: EntropyReader, model: SymbolModel, contexts: Array) -> Array:
         """(N,) symbols that this reader and another both read next.
@@ -105,7 +119,10 @@ class EntropyReader:
         They are -1 from the first on which the two differ, or that is invalid in either.
         After that, neither reader nor the model is of any use.
         """
-        return self.coder.common_symbols(other.coder, model, contexts * (model.contexts > 1))
+        symbols, each = np.full(len(contexts), -1, np.int32), contexts * (model.contexts > 1)
+        states = other.coder.state, model.compiled.state
+        compiled.get_common_symbols(self.coder, *states, each, len(symbols), symbols)
+        return symbols
 
     def integers(self, model: IntegerModel, contexts: Array) -> Array:
         return self._integers(model, contexts, signed=True)
@@ -117,27 +134,38 @@ class EntropyReader:
         self, escapes: SymbolModel, tokens: Array, contexts: Array | int = 0, signed: bool = True
     ) -> Array:
         """The values that `tokens` stand for."""
-        flat = _contexts(escapes, contexts, tokens.shape)
-        values = self.coder.remainders(escapes, tokens.reshape(-1), flat, signed)
-        return values.reshape(tokens.shape)
+        values, each = tokens.astype(np.int64, "C"), _contexts(escapes, contexts, tokens.shape)
+        models = None, escapes.compiled.state
+        compiled.get_integers(self.coder, *models, each, values.size, signed, values)
+        return values
 
     def bits(self, widths: Array) -> Array:
         """Values in the shape of `widths`."""
-        return self.coder.bits(widths.reshape(-1)).reshape(widths.shape)
+        compiled.get_bits(
+            self.coder, widths, widths.size, values := np.empty(widths.shape, np.int64)
+        )
+        return values
 
     def bins(self, odds: Array) -> Array:
-        return self.coder.bins(odds)
+        compiled.get_flags(self.coder, odds, odds.size, bins := np.empty(odds.size, np.bool_))
+        return bins
+
+    def pose(self, traversal: Traversal, components: int = 3) -> Array:
+        """(V, components) values."""
+        return self.coder.pose(traversal, components)
 
     def _integers(self, model: IntegerModel, contexts: Array, signed: bool) -> Array:
-        flat = _contexts(model.tokens, contexts, contexts.shape)
-        values = self.coder.integers(model.tokens, model.escapes, flat, contexts.size, signed)
-        return values.reshape(contexts.shape)
+        values = np.empty(contexts.shape, np.int64)
+        models = model.tokens.compiled.state, model.escapes.compiled.state
+        each = _contexts(model.tokens, contexts, contexts.shape)
+        compiled.get_integers(self.coder, *models, each, values.size, signed, values)
+        return values
 
 
 def _contexts(model: SymbolModel, contexts: Array | int, shape: tuple[int, ...]) -> Array | None:
-    return _flat(contexts, shape) if model.contexts > 1 else None
+    return _spread(contexts, shape) if model.contexts > 1 else None
 
 
-def _flat(values: Array | int, shape: tuple[int, ...]) -> Array:
+def _spread(values: Array | int, shape: tuple[int, ...]) -> Array:
     array = np.asarray(values)
-    return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+    return array if array.shape == shape else np.broadcast_to(array, shape)

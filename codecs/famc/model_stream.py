@@ -9,9 +9,8 @@ import numpy as np
 from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import bit_lengths
+from ..entropy.range_coding import Traversal, bit_lengths
 from ..layers.hierarchy import Hierarchy
-from ..prediction import static_mesh
 from . import cabac, contexts, temporal
 from .cabac import Coder
 from .design import Model
@@ -24,7 +23,7 @@ _WEIGHT_LEVELS = 9
 
 def write_model(model: Model, hierarchy: Hierarchy) -> bytes:
     writer = cabac.Writer()
-    static_mesh.write_pose(writer, model.rest, _traversal(hierarchy))
+    writer.pose(model.rest, _traversal(hierarchy))
     _code_motion(writer, model, hierarchy)
     fields = Packer().float32(model.rest_step, model.transform_step)
     fields.count(*model.precisions.shape, len(model.spectra))
@@ -44,7 +43,7 @@ def read_model(
     model = Model(
         frame_count,
         *steps,
-        rest=static_mesh.read_pose(reader, _traversal(hierarchy)),
+        rest=reader.pose(_traversal(hierarchy)),
         labels=np.zeros(vertices, np.int64),
         spectra=np.zeros((length, 3, clusters, -(-frame_count // length), 4)),
         precisions=np.zeros((clusters, neighbours), np.int64),
@@ -55,8 +54,8 @@ def read_model(
     return model
 
 
-def _traversal(hierarchy: Hierarchy) -> static_mesh.Traversal:
-    return static_mesh.traverse(hierarchy.layers[-1].triangles, len(hierarchy.order))
+def _traversal(hierarchy: Hierarchy) -> Traversal:
+    return Traversal(hierarchy.layers[-1].triangles, len(hierarchy.order))
 
 
 def _code_motion(coder: Coder, model: Model, hierarchy: Hierarchy) -> None:

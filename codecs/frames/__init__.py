@@ -7,15 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import DamagedError, MeshReelError
-from ...core.frames import FrameArrays, Segment
+from ...core.frames import decoded_positions
 from ...geometry.arrays import Array, squared_lengths
-from ...geometry.changing import LazyFrames
-from ...geometry.mesh import Mesh
 from ...geometry.track import Frame
 from ..protocol import Effort
 from . import plain, surfaces, trajectories
@@ -23,7 +20,6 @@ from .columns import gather_sources
 from .header import PLAIN, SURFACES, TRAJECTORIES, Outline
 
 VERSION = 1
-_MESH_FIELDS = [one.name for one in fields(Mesh)]
 
 
 @dataclass(frozen=True)
@@ -61,8 +57,7 @@ def encode_frames(
             packets = trajectories.encode(frames, sources, outlines, effort)
         else:
             packets = plain.encode(frames, sources, outlines)
-        decode = Segment(packets, count).decode
-        decoded = (decode(index).positions for index in range(count))
+        decoded = decoded_positions(packets, count)
     worst = total = 0.0
     for frame, positions in zip(frames, decoded, strict=True):
         squares = squared_lengths(positions.astype(np.float64) - frame.positions)
@@ -70,34 +65,8 @@ def encode_frames(
     return EncodedFrames(packets, math.sqrt(worst), float(total), renumbered, not sources[0].radius)
 
 
-def decode_frames(packets: Sequence[bytes], count: int, template: Mesh) -> Sequence[Frame]:
-    """The `count` frames of a segment. `template` is the track's empty mesh.
-
-    A mesh is decoded each time that it is asked for, and on any thread.
-    """
-    decode = Segment(packets, count).decode
-    return LazyFrames(lambda index: _frame(decode(index), template), range(count))
-
-
 def _method(outlines: Sequence[Outline]) -> int:
     has_edges = any(one.corners or one.loose_edges for one in outlines)
     if has_edges and any(one.curves for one in outlines):
         return PLAIN
     return SURFACES if has_edges else TRAJECTORIES
-
-
-def _frame(arrays: FrameArrays, template: Mesh) -> Frame:
-    """The core has checked the indices and the sizes of the faces."""
-    own = arrays._asdict()
-    positions = own.pop("positions")
-    own["vertex_count"] = len(positions)
-    is_simple = template.geometry == "mesh" and not len(arrays.curve_sizes)
-    if is_simple and all(one.domain != "edge" for one in arrays.attributes):
-        # `Mesh` would find nothing more, and take a tenth as long as the decoding did.
-        mesh = object.__new__(Mesh)
-        vars(mesh).update({name: getattr(template, name) for name in _MESH_FIELDS} | own)
-        return Frame(mesh, positions)
-    try:
-        return Frame(replace(template, **own), positions)
-    except MeshReelError as error:
-        raise DamagedError(f"a frame is not valid ({error})") from None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._errors import MeshReelError
-from ...core.frames import DTYPES
+from ...core.structures import TYPE_CODES
 from ...geometry.arrays import Array
 from ...geometry.mesh import Attribute, Domain
 from ...geometry.track import Frame
@@ -40,7 +40,7 @@ class Column:
     @classmethod
     def of(cls, attribute: Attribute) -> Column:
         dtype, components = attribute.values.dtype.str[1:], attribute.values.shape[1]
-        if dtype not in DTYPES or components > MOST_COMPONENTS:
+        if dtype not in TYPE_CODES or components > MOST_COMPONENTS:
             raise MeshReelError(
                 f"Attribute {attribute.name!r} has {components:,} components of type "
                 f"{attribute.values.dtype}; MeshReel stores up to {MOST_COMPONENTS:,} booleans, "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._limits import within_limit
-from ...core.frames import DOMAINS, DTYPES
+from ...core.structures import DOMAINS, TYPE_CODES
 from ...geometry.mesh import Domain, Mesh
 from ..entropy.packing import Packer
 from .columns import Column
@@ -56,7 +56,7 @@ class Header:
         for place, column in enumerate(self.columns):
             if place:
                 fields.text(column.name).text(column.kind).count(DOMAINS.index(column.domain))
-                fields.count(DTYPES.index(column.dtype), column.components)
+                fields.count(TYPE_CODES.index(column.dtype), column.components)
             fields.count(bool(column.steps)).float32(*column.origins, *column.steps)
         for outline in self.outlines:
             fields.count(*outline[:6], len(outline.columns), *outline.columns)

@@ -17,8 +17,7 @@ from ..._errors import require_intact
 from ..._limits import MAX_SEGMENT_SAMPLES
 from ...geometry.arrays import Array
 from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter
-from ..prediction import static_mesh
+from ..entropy.range_coding import EntropyReader, EntropyWriter, Traversal
 from ..protocol import Levels, Packet, Shape
 from . import smoothing, stitching
 from .atlas import LARGEST_GRID, MOST_LEVELS, SMALLEST_SIDE, Atlas
@@ -66,8 +65,8 @@ def pack_side_information(side: SideInformation, shape: Shape) -> bytes:
     if side.parameters is None:
         flags |= _REMESHED
     elif atlas.pixels:
-        traversal = static_mesh.traverse(shape.triangles, shape.vertices)
-        static_mesh.write_pose(writer, side.parameters, traversal)
+        traversal = Traversal(shape.triangles, shape.vertices)
+        writer.pose(side.parameters, traversal)
     if side.cut_runs is not None:
         flags |= _STITCHED
         stitching.write_cut_runs(writer, atlas, side.cut_runs)
@@ -97,8 +96,8 @@ def _unpack_side_information(data: bytes, shape: Shape) -> SideInformation:
 
     parameters = np.zeros((shape.vertices, 3), np.int64)
     if pixels:
-        traversal = static_mesh.traverse(shape.triangles, shape.vertices)
-        parameters = static_mesh.read_pose(reader, traversal)
+        traversal = Traversal(shape.triangles, shape.vertices)
+        parameters = reader.pose(traversal)
         charts, places = parameters[:, :1], parameters[:, 1:]
         require_intact(parameters.min() >= 0 and charts.max() < len(atlas.sides), "no such chart")
         inside = places <= (atlas.sides[charts] - 1) * SUBPIXELS

@@ -18,9 +18,8 @@ from ..._errors import MeshReelError, require_intact
 from ...geometry.arrays import Array
 from ..entropy import rows
 from ..entropy.packing import Packer, Unpacker
-from ..entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel
+from ..entropy.range_coding import EntropyReader, EntropyWriter, IntegerModel, Traversal
 from ..options import PaperOptions, option
-from ..prediction import static_mesh
 from ..protocol import FINEST_STEP, Clip, Codec, Decoded, Effort, Encoder, Packet, Shape, Trial
 from . import deltas, plain, seeds, spectra
 from .clustering import cluster, usual_count
@@ -115,7 +114,7 @@ def _cost(trial: Trial, clip: Clip) -> float:
 def _encoder(clip: Clip, partition: Partition, options: Options) -> Encoder:
     published = options.as_published
     partition_data = (encode_labels if published else encode_partition)(partition, clip.shape)
-    traversal = static_mesh.traverse(clip.triangles, clip.shape.vertices)
+    traversal = Traversal(clip.triangles, clip.shape.vertices)
     leverage = seeds.leverage(clip.positions, partition)
     first = clip.positions[0].astype(np.float64)
 
@@ -158,7 +157,7 @@ def decode(packets: Sequence[Packet], shape: Shape, published: bool = False) -> 
     partition = (decode_labels if published else decode_partition)(fields.blob(), shape)
 
     reader = EntropyReader(fields.rest())
-    pose = static_mesh.read_pose(reader, static_mesh.traverse(shape.triangles, shape.vertices))
+    pose = reader.pose(Traversal(shape.triangles, shape.vertices))
     shifts = reader.integers(IntegerModel(), np.zeros((len(partition.seeds), 2), np.intp))
     require_intact(np.abs(shifts).max() <= seeds.MAX_SHIFT, "a seed's precision is out of range")
     table = shape.frames, 3 * (partition.seeds.size + len(partition.order))
@@ -219,13 +218,13 @@ class _Trial:
     residuals: Array
     states: Array
     partition_data: bytes
-    traversal: static_mesh.Traversal
+    traversal: Traversal
     published: bool
 
     @cached_property
     def packets(self) -> list[Packet]:
         writer = EntropyWriter()
-        static_mesh.write_pose(writer, self.anchors.pose, self.traversal)
+        writer.pose(self.anchors.pose, self.traversal)
         writer.integers(IntegerModel(), self.anchors.shifts)
         fields = Packer().float32(self.step)
         if self.published:

@@ -7,7 +7,7 @@ Floats then go to the default codec as if they were positions. All else is kept 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,12 @@ from ..._limits import MAX_METADATA_BYTES, MAX_SEGMENT_POSES
 from ...codecs.entropy.packing import Packer, Unpacker
 from ...codecs.protocol import Shape
 from ...core.mesh import decode_nodes
+from ...core.structures import DOMAINS, TYPE_CODES
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from .channels import decode_groups
 from .poses import unpack_poses
 
-_DOMAINS: tuple[Domain, ...] = get_args(Domain)
-_DTYPES = ("b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
 _MAX_COMPONENTS = 65535
 MOST_LOSSY_COMPONENTS = 16
 EXACT, LOSSY = range(2)
@@ -40,20 +39,14 @@ class AttributeType(NamedTuple):
 
     def pack(self, fields: Packer) -> None:
         dtype = self.dtype.str[1:]
-        if dtype not in _DTYPES or self.components > _MAX_COMPONENTS:
+        if dtype not in TYPE_CODES or self.components > _MAX_COMPONENTS:
             raise MeshReelError(
                 f"Attribute {self.name!r} has {self.components:,} components of type "
                 f"{self.dtype}; MeshReel stores up to {_MAX_COMPONENTS:,} booleans, integers or "
                 "floats of up to 64 bits"
             )
         fields.text(self.name).text(self.kind)
-        fields.count(_DOMAINS.index(self.domain), _DTYPES.index(dtype), self.components)
-
-    @classmethod
-    def unpack(cls, fields: Unpacker) -> AttributeType:
-        name, kind, domain = fields.text(), fields.text(), _DOMAINS[fields.count(len(_DOMAINS) - 1)]
-        dtype = np.dtype(_DTYPES[fields.count(len(_DTYPES) - 1)])
-        return cls(name, kind, domain, dtype, fields.count(_MAX_COMPONENTS))
+        fields.count(DOMAINS.index(self.domain), TYPE_CODES.index(dtype), self.components)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ...codecs.entropy.packing import Packer, Unpacker
 from ...codecs.entropy.range_coding import EntropyReader
 from ...codecs.protocol import Codec, Decoded, Packet, Shape
 from ...codecs.registry import codecs
-from ...core.blocks import CODECS, StoredBlock, open_blocks
+from ...core.blocks import CODECS, block_positions
 from ...geometry.arrays import Array
 from . import correction, pins
 
@@ -93,17 +93,13 @@ def core_reads(block: Block) -> bool:
     return codec_of(block).name in CODECS
 
 
-def for_core(block: Block, shape: Shape) -> StoredBlock:
-    """A block that the core reads, as it takes it."""
-    return in_core.stored(block.codec, block.version, block.packets, shape)._replace(
-        fixes=block.fixes, centre=block.placement.centre, exponent=block.placement.exponent
-    )
-
-
 def decode_block(block: Block, shape: Shape) -> Decoded:
     """Float32 positions in object space."""
     if core_reads(block):
-        return Decoded(open_blocks([for_core(block, shape)])[0].positions())
+        stored = in_core.stored(block.codec, block.version, block.packets, shape)
+        centre, exponent = block.placement.centre, block.placement.exponent
+        placed = stored._replace(fixes=block.fixes, centre=centre, exponent=exponent)
+        return Decoded(block_positions(placed))
     codec = codec_of(block)
     with np.errstate(all="ignore"):  # damage may overflow; the check below catches it
         decoded = codec.decode(block.packets, shape)

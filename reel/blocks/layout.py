@@ -13,8 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ...codecs.entropy.packing import Packer
-from ...codecs.entropy.range_coding import EntropyWriter, IntegerModel
-from ...codecs.prediction import static_mesh
+from ...codecs.entropy.range_coding import EntropyWriter, IntegerModel, Traversal
 from ...core import mesh as compiled
 from ...geometry.arrays import Array
 from ...geometry.mesh import Mesh
@@ -101,8 +100,8 @@ def encode_layout(layout: Layout) -> bytes:
     leaders_so_far = np.cumsum(~welded)
     writer.naturals(IntegerModel(), (leaders_so_far - leaders_so_far[layout.twins])[welded])
     if len(layout.rest):
-        traversal = static_mesh.traverse(layout.still_patch.triangles, len(layout.rest))
-        static_mesh.write_pose(writer, layout.rest, traversal)
+        traversal = Traversal(layout.still_patch.triangles, len(layout.rest))
+        writer.pose(layout.rest, traversal)
     return Packer().float64(layout.grid).table(roles, np.uint16).raw(writer.finish()).finish()
 
 

@@ -10,9 +10,9 @@ from meshreel.codecs.entropy.range_coding import (
     EntropyWriter,
     IntegerModel,
     SymbolModel,
+    Traversal,
     magnitude_context,
 )
-from meshreel.codecs.prediction import static_mesh
 from meshreel.geometry.adjacency import proper_triangles
 
 
@@ -65,10 +65,10 @@ def test_a_static_pose_comes_back_on_any_mesh(name):
     animation = scenes.odd_meshes()[name]
     vertices = animation.positions.shape[1]
     values = np.random.default_rng(0).integers(-(2**40), 2**40, (vertices, 3))
-    traversal = static_mesh.traverse(proper_triangles(animation.triangles), vertices)
+    traversal = Traversal(proper_triangles(animation.triangles), vertices)
     writer = EntropyWriter()
-    static_mesh.write_pose(writer, values, traversal)
-    assert np.array_equal(static_mesh.read_pose(EntropyReader(writer.finish()), traversal), values)
+    writer.pose(values, traversal)
+    assert np.array_equal(EntropyReader(writer.finish()).pose(traversal), values)
 
 
 def test_connectivity_makes_a_static_pose_cheaper():
@@ -77,7 +77,7 @@ def test_connectivity_makes_a_static_pose_cheaper():
 
     def size(triangles):
         writer = EntropyWriter()
-        static_mesh.write_pose(writer, values, static_mesh.traverse(triangles, len(values)))
+        writer.pose(values, Traversal(triangles, len(values)))
         return len(writer.finish())
 
     assert size(ring.triangles) < 0.7 * size(ring.triangles[:0])

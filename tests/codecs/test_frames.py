@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import own_frames
 import pytest
-from own_frames import ATTRIBUTE_LIMITS, LIMIT, SEGMENTS, with_attributes
+from own_frames import ATTRIBUTE_LIMITS, LIMIT, SEGMENTS, decode_frames, with_attributes
 
 from meshreel import MeshReelError
 from meshreel._errors import DamagedError
-from meshreel.codecs.frames import decode_frames, encode_frames, lattices
+from meshreel.codecs.frames import encode_frames, lattices
 from meshreel.codecs.frames.header import PLAIN
 from meshreel.geometry.mesh import Mesh
 from meshreel.geometry.track import Frame

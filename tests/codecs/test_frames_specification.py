@@ -3,12 +3,22 @@
 import pytest
 from frames_samples import frames_samples
 from goldens import FOLDER, drift
-from own_frames import ATTRIBUTE_LIMITS, LIMIT, SEGMENTS, drop, ring, sparks, triangulated, tuft
+from own_frames import (
+    ATTRIBUTE_LIMITS,
+    LIMIT,
+    SEGMENTS,
+    decode_frames,
+    drop,
+    ring,
+    sparks,
+    triangulated,
+    tuft,
+)
 from plain_decoder import read_tracks
 from plain_decoder.frames import read_frames
 
 import meshreel
-from meshreel.codecs.frames import decode_frames, encode_frames
+from meshreel.codecs.frames import encode_frames
 from meshreel.codecs.frames.header import PLAIN
 
 # Large enough for most sets to get weights of their own.

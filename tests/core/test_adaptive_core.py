@@ -13,7 +13,7 @@ import meshreel
 from meshreel.codecs import adaptive
 from meshreel.codecs.options import NoOptions
 from meshreel.codecs.protocol import Clip, Shape
-from meshreel.core.blocks import StoredBlock, block_shape, open_blocks
+from meshreel.core.blocks import StoredBlock, block_positions, block_shape
 from meshreel.geometry.adjacency import proper_triangles
 from meshreel.reel.blocks.block import Placement
 from meshreel.reel.playback.random_access import play
@@ -29,7 +29,7 @@ def assert_same_integers(packet, shape):
     expected = plain.decode(packet, shape.frames, shape.vertices, shape.triangles.tolist())
     for bits in VECTOR_BITS:
         sizes = block_shape(shape.frames, shape.vertices, shape.triangles)
-        positions = open_blocks([StoredBlock(1, packet, sizes)], bits)[0].positions()
+        positions = block_positions(StoredBlock(1, packet, sizes), bits)
         assert np.linalg.norm(positions - expected, axis=(0, 2)).max() < 0.5 * step / 256, bits
 
 

@@ -10,7 +10,7 @@ from meshreel import Animation
 from meshreel.codecs import adaptive
 from meshreel.codecs.options import NoOptions
 from meshreel.codecs.protocol import Clip
-from meshreel.core.blocks import StoredBlock, block_shape, open_blocks
+from meshreel.core.blocks import StoredBlock, block_positions, block_shape
 from meshreel.geometry.adjacency import proper_triangles
 from meshreel.reel.blocks.block import Placement
 
@@ -44,11 +44,11 @@ def test_every_decoder_has_the_encoders_positions(name):
     data, sizes = trial.packets[0].data, (*clip.positions.shape[:2], clip.triangles)
     assert np.abs(trial.positions - clip.positions).max() < 2 * CASES[name][1]
     assert np.array_equal(
-        open_blocks([StoredBlock(2, data, block_shape(*sizes))])[0].positions(), trial.positions
+        block_positions(StoredBlock(2, data, block_shape(*sizes))), trial.positions
     )
     expected = plain.decode(data, *sizes)
     for bits in (1, 128, 256, 512):
-        positions = open_blocks([StoredBlock(2, data, block_shape(*sizes))], bits)[0].positions()
+        positions = block_positions(StoredBlock(2, data, block_shape(*sizes)), bits)
         assert np.abs(positions - expected).max() < 4e-7
 
 
@@ -59,7 +59,7 @@ def test_a_changed_byte_gives_an_error_or_finite_positions():
     for place in range(0, len(data), 3):
         changed = data[:place] + bytes([data[place] ^ 0x55]) + data[place + 1 :]
         try:
-            assert np.isfinite(open_blocks([StoredBlock(2, changed, shape)])[0].positions()).all()
+            assert np.isfinite(block_positions(StoredBlock(2, changed, shape))).all()
         except meshreel.MeshReelError:
             refused += 1
     assert refused

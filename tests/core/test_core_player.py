@@ -12,9 +12,8 @@ import shots
 from scipy.spatial.transform import Rotation
 
 from meshreel.core import drawing, playing
-from meshreel.core.calls import bound, copied
+from meshreel.core.calls import bound, copied, fields
 from meshreel.core.reader import File
-from meshreel.core.structures import fields
 from meshreel.formats.shading import ShadingNormals
 from meshreel.formats.views import with_mesh
 from meshreel.geometry.animation import recording_of

@@ -13,10 +13,10 @@ from meshreel.codecs.entropy.range_coding import (
     EntropyWriter,
     IntegerModel,
     SymbolModel,
+    Traversal,
     escape_model,
     tokens_of,
 )
-from meshreel.codecs.prediction import static_mesh
 from meshreel.geometry.adjacency import proper_triangles
 
 
@@ -113,7 +113,7 @@ def test_the_plain_decoder_reads_a_static_pose(name):
     animation = scenes.odd_meshes()[name]
     values = np.random.default_rng(0).integers(-999, 999, animation.positions.shape[1:]) ** 3
     triangles, writer = proper_triangles(animation.triangles), EntropyWriter()
-    static_mesh.write_pose(writer, values, static_mesh.traverse(triangles, len(values)))
+    writer.pose(values, Traversal(triangles, len(values)))
     stream = plain.Stream(writer.finish())
     assert plain.static_pose(stream, len(values), triangles.tolist()) == values.tolist()
 

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import scenes
 
+from meshreel.core.calls import copied
+from meshreel.core.frames import decoded_frames
+from meshreel.core.structures import DOMAINS, TYPES
 from meshreel.geometry.mesh import Attribute, Mesh
 from meshreel.geometry.track import Frame
 
@@ -192,3 +195,35 @@ SEGMENTS = {
     "shuffled": lambda: sparks(6, shuffled=True),
     "hair": tuft,
 }
+
+
+def decode_frames(packets, count, template):
+    """All that the core decodes from a segment's bare packets. `template` is an empty mesh."""
+    for frame in decoded_frames(packets, count):
+        shapes = {
+            "face_sizes": frame.faces,
+            "corners": frame.corners,
+            "loose_edges": (frame.edges, 2),
+            "curve_sizes": frame.curves,
+        }
+        indices = {
+            name: copied(address, shape, np.int32)
+            for address, (name, shape) in zip(frame.indices, shapes.items(), strict=True)
+        }
+        columns = frame.columns[: frame.column_count]
+        values = [
+            copied(one.values, (one.count, one.components), TYPES[one.type]) for one in columns
+        ]
+        attributes = tuple(
+            Attribute(
+                one.name.decode(errors="replace"),
+                DOMAINS[one.domain],
+                one.kind.decode(errors="replace"),
+                own,
+            )
+            for one, own in zip(columns[1:], values[1:], strict=True)
+        )
+        yield Frame(
+            replace(template, vertex_count=frame.vertices, attributes=attributes, **indices),
+            values[0],
+        )
