@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 import numpy.typing as npt
 
+from .._errors import MeshReelError
 from ..geometry.arrays import Array
 from ..geometry.mesh import Attribute, Domain, GeometryType, Mesh
 from .calls import contiguous, fields
@@ -18,6 +19,17 @@ from .calls import contiguous, fields
 DOMAINS, GEOMETRIES = get_args(Domain), get_args(GeometryType)
 TYPE_CODES = ("b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
 TYPES = [np.dtype(code) for code in TYPE_CODES]
+_MOST_COMPONENTS = 65535
+
+
+def type_code(name: str, dtype: np.dtype[Any], components: int) -> str:
+    """An attribute's, among `TYPE_CODES`. Refuses one that no file can hold."""
+    if dtype.str[1:] not in TYPE_CODES or components > _MOST_COMPONENTS:
+        raise MeshReelError(
+            f"Attribute {name!r} has {components:,} components of type {dtype}; MeshReel stores "
+            f"up to {_MOST_COMPONENTS:,} booleans, integers or floats of up to 64 bits"
+        )
+    return dtype.str[1:]
 
 
 class CAttribute(ctypes.Structure):

@@ -11,6 +11,7 @@ import numpy as np
 
 from meshreel import Geometry
 from meshreel.benchmarks.changing.hair import swinging_hair
+from meshreel.benchmarks.stage import evaluated
 from meshreel.geometry.arrays import Array
 
 
@@ -74,7 +75,7 @@ def emitter(turbulence: float = 0.0) -> list[Geometry]:
     frames = []
     for frame in range(1, 67):
         _scene().frame_set(frame)
-        particles = _evaluated(sphere).particle_systems[0].particles
+        particles = evaluated(sphere).particle_systems[0].particles
         is_alive = (_get(particles, "birth_time") <= frame) & (_get(particles, "die_time") > frame)
         ids = np.flatnonzero(is_alive).astype(np.int32)
         frames.append(Geometry(_get(particles, "location", 3)[ids], attributes={"id": ids}))
@@ -99,7 +100,7 @@ def hair_dynamics(children: int = 0) -> list[Geometry]:
     strands = range(settings.count * bool(children), settings.count * (1 + children))
     for frame in range(1, 97):
         _scene().frame_set(frame)
-        moved = _evaluated(head)
+        moved = evaluated(head)
         place = moved.particle_systems[0].co_hair
         pose = [place(moved, particle_no=n, step=k)[:] for n in strands for k in range(points)]
         frames.append(Geometry(np.array(pose, np.float32), curve_sizes=[points] * len(strands)))
@@ -143,10 +144,6 @@ def _particle_sphere() -> tuple[Any, Any]:
     return sphere, sphere.particle_systems[0].settings
 
 
-def _evaluated(thing: Any) -> Any:
-    return thing.evaluated_get(bpy.context.evaluated_depsgraph_get())
-
-
 def _get(items: Any, name: str, width: int = 1, dtype: type = np.float32) -> Array:
     values: Array = np.empty(len(items) * width, dtype)
     items.foreach_get(name, values)
@@ -154,7 +151,7 @@ def _get(items: Any, name: str, width: int = 1, dtype: type = np.float32) -> Arr
 
 
 def _mesh_of(thing: Any) -> Geometry:
-    mesh = _evaluated(thing).to_mesh()
+    mesh = evaluated(thing).to_mesh()
     corners = _get(mesh.loops, "vertex_index", dtype=np.int32)
     faces = np.split(corners, _get(mesh.polygons, "loop_start", dtype=np.int32)[1:])
     return Geometry(_get(mesh.vertices, "co", 3), [face.tolist() for face in faces])

@@ -8,7 +8,6 @@ from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from ..entropy.range_coding import WEIGHT, EntropyWriter, IntegerModel, SymbolModel
 from ..numerics.hashing import scramble
-from ..prediction.chains import sums_along_chains
 
 # An element's link: it is a new node, or repeats the element before it, or any earlier node,
 # or one of the last `_DEPTH` corners at its vertex.
@@ -58,9 +57,11 @@ def ways_to_link(keys: Array, earlier: Array) -> list[tuple[Array, Array]]:
 
 
 def _nodes(links: Array, sources: Array) -> Array:
-    """Each element's node. Nodes are numbered as they appear."""
-    is_new = links == _NEW
-    return sums_along_chains(np.where(is_new, is_new.cumsum() - 1, 0), sources)
+    """Each element's node. Nodes are numbered as they appear, and are their own `sources`."""
+    # Each pass doubles how far back along its chain of repeats an element has got.
+    while not np.array_equal(further := sources[sources], sources):
+        sources = further
+    return (links == _NEW).cumsum()[sources] - 1
 
 
 def _link_contexts(links: Array, visits: Array, start: int) -> Array:

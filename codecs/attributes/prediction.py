@@ -11,7 +11,7 @@ from ...core import mesh as compiled
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from ..entropy.range_coding import EntropyWriter, IntegerModel, bit_lengths
-from ..prediction.parallelogram import Parallelograms
+from ..numerics.parallelogram import Parallelograms
 
 _RULES = 4  # the node before, a neighbour, across an edge, within a quad
 _LEVELS = 16  # contexts for the size of a node's residual in the component before

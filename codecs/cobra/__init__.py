@@ -15,8 +15,8 @@ import numpy as np
 from ..._errors import require_intact
 from ...geometry.arrays import Array
 from ..entropy.packing import Packer, Unpacker
+from ..numerics.parallelogram import Parallelograms
 from ..options import PaperOptions, option
-from ..prediction.parallelogram import Parallelograms
 from ..protocol import Clip, Codec, Decoded, Effort, Encoder, Packet, Shape
 from .analysis import Analysis
 from .basis import Basis, decode_basis, decode_direct, encode_basis, encode_direct, quantise_basis

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.arrays import Array
 from ..entropy import rows
 from ..entropy.range_coding import MAX_MAGNITUDE, EntropyReader, EntropyWriter
-from ..prediction.parallelogram import Parallelograms
+from ..numerics.parallelogram import Parallelograms
 from . import huffman
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...geometry.adjacency import half_edges
 from ...geometry.arrays import Array, inverse_permutation
 from ...geometry.edge_pairing import next_on_edge
-from ..prediction.parallelogram import Parallelograms
+from ..numerics.parallelogram import Parallelograms
 
 
 def traverse(triangles: Array, vertex_count: int) -> Parallelograms:

@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._errors import MeshReelError
-from ...core.structures import TYPE_CODES
+from ...core.structures import type_code
 from ...geometry.arrays import Array
 from ...geometry.mesh import Attribute, Domain
 from ...geometry.track import Frame
 from ..entropy.folding import flip_negatives
 
-MOST_COMPONENTS = 65535
 _WIDEST_RANGE = 2.0**21  # in limits; beyond it keys would overflow, and little is saved anyway
 _LIMIT_RANGE = (1e-30, 1e30)  # so that every step is a normal float32
 _SAFETY = 1 - 1e-5  # covers the rounding of a step to float32, and of the arithmetic before it
@@ -39,13 +37,8 @@ class Column:
 
     @classmethod
     def of(cls, attribute: Attribute) -> Column:
-        dtype, components = attribute.values.dtype.str[1:], attribute.values.shape[1]
-        if dtype not in TYPE_CODES or components > MOST_COMPONENTS:
-            raise MeshReelError(
-                f"Attribute {attribute.name!r} has {components:,} components of type "
-                f"{attribute.values.dtype}; MeshReel stores up to {MOST_COMPONENTS:,} booleans, "
-                "integers or floats of up to 64 bits"
-            )
+        components = attribute.values.shape[1]
+        dtype = type_code(attribute.name, attribute.values.dtype, components)
         return cls(attribute.name, attribute.domain, attribute.kind, dtype, components)
 
     @property

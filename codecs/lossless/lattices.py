@@ -30,11 +30,8 @@ class Lattice(Protocol):
 
     def pack(self, fields: Packer) -> None: ...
 
-    def floats(self, indices: Array) -> Array:
-        """The float32 values, as they are stored."""
-
     def values(self, indices: Array) -> Array:
-        """The same values as float64, to predict from."""
+        """The float32 values as float64, to predict from."""
 
     def locate(self, predictions: Array) -> tuple[Array, Array]:
         """An index near each prediction, and the `log_size` of the spacing there."""
@@ -49,9 +46,6 @@ class Floats:
 
     def pack(self, fields: Packer) -> None:
         fields.count(_FLOATS)
-
-    def floats(self, indices: Array) -> Array:
-        return flip_negatives(indices.astype(np.int32)).view(np.float32)
 
     def values(self, indices: Array) -> Array:
         signs = indices >> 63
@@ -119,9 +113,6 @@ class Palette:
         fields = Packer().count(_PALETTE, len(self._keys)).signed(self._keys[0])
         return fields.table(np.diff(self._keys) - 1, np.uint32).finish()
 
-    def floats(self, indices: Array) -> Array:
-        return Floats().floats(self._keys.take(indices))
-
     def values(self, indices: Array) -> Array:
         return self._values.take(indices)
 
@@ -182,7 +173,7 @@ def _decimals_holding(keys: Array) -> list[Decimals]:
     ]
 
 
-def _indices_on(lattice: Lattice, keys: Array) -> Array | None:
+def _indices_on(lattice: Decimals, keys: Array) -> Array | None:
     """The lattice's indices for those of `Floats`, if it holds them all."""
     indices = lattice.locate(Floats().values(keys.astype(np.int64)))[0]
     held = np.array_equal(flip_negatives(lattice.floats(indices).view(np.int32)), keys)

@@ -13,6 +13,6 @@ def scramble(values: Array, seed: int = 0) -> Array:
     return state ^ state >> np.uint64(31)
 
 
-def shuffled(count: int, seed: int = 0) -> Array:
+def shuffled(count: int) -> Array:
     """A permutation of range(count)."""
-    return np.argsort(scramble(np.arange(count), seed))
+    return np.argsort(scramble(np.arange(count)))

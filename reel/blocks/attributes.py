@@ -11,18 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import MeshReelError, require_intact
+from ..._errors import require_intact
 from ..._limits import MAX_METADATA_BYTES, MAX_SEGMENT_POSES
 from ...codecs.entropy.packing import Packer, Unpacker
 from ...codecs.protocol import Shape
 from ...core.mesh import decode_nodes
-from ...core.structures import DOMAINS, TYPE_CODES
+from ...core.structures import DOMAINS, TYPE_CODES, type_code
 from ...geometry.arrays import Array
 from ...geometry.mesh import Domain, Mesh
 from .channels import decode_groups
 from .poses import unpack_poses
 
-_MAX_COMPONENTS = 65535
 MOST_LOSSY_COMPONENTS = 16
 EXACT, LOSSY = range(2)
 NO_TRIANGLES = np.zeros((0, 3), np.int64)
@@ -38,13 +37,7 @@ class AttributeType(NamedTuple):
     components: int
 
     def pack(self, fields: Packer) -> None:
-        dtype = self.dtype.str[1:]
-        if dtype not in TYPE_CODES or self.components > _MAX_COMPONENTS:
-            raise MeshReelError(
-                f"Attribute {self.name!r} has {self.components:,} components of type "
-                f"{self.dtype}; MeshReel stores up to {_MAX_COMPONENTS:,} booleans, integers or "
-                "floats of up to 64 bits"
-            )
+        dtype = type_code(self.name, self.dtype, self.components)
         fields.text(self.name).text(self.kind)
         fields.count(DOMAINS.index(self.domain), TYPE_CODES.index(dtype), self.components)
 

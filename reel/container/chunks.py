@@ -6,6 +6,7 @@ import hashlib
 import io
 import struct
 import zlib
+from collections.abc import Mapping
 from typing import Any, BinaryIO, cast
 
 from ..._errors import MeshReelError
@@ -63,6 +64,13 @@ class ChunkWriter:
         offset = self.size
         self.write(INDEX, self._index.finish())
         self.write(END, _POINTER.pack(offset))
+
+
+def pack_extensions(fields: Packer, extensions: Mapping[int, Packer]) -> bytes:
+    """The whole of a MESH, TRAK or SEGM body, which ends in these. Format version 1 has none."""
+    for number in sorted(extensions):
+        fields.count(number).blob(extensions[number].finish())
+    return fields.finish()
 
 
 def _checksum(tag: bytes, body: bytes) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import get_args
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from ...codecs.attributes import pack_values
 from ...codecs.connectivity import pack_corners
 from ...codecs.entropy.packing import Packer
 from ...codecs.protocol import Effort
+from ...core.structures import GEOMETRIES
 from ...geometry.arrays import Array
-from ...geometry.mesh import Attribute, GeometryType, Mesh
+from ...geometry.mesh import Attribute, Mesh
 from ..blocks.attributes import AttributeType
-from .extensions import pack_extensions
+from .chunks import pack_extensions
 
-_GEOMETRY_TYPES: tuple[GeometryType, ...] = get_args(GeometryType)
 _GEOMETRY, _LOOKS = 1, 2  # extensions
 
 
@@ -50,7 +49,7 @@ def pack_mesh(mesh: Mesh, effort: Effort = "normal") -> bytes:
 
 
 def _pack_geometry(mesh: Mesh) -> Packer:
-    fields = Packer().count(_GEOMETRY_TYPES.index(mesh.geometry), len(mesh.curve_sizes))
+    fields = Packer().count(GEOMETRIES.index(mesh.geometry), len(mesh.curve_sizes))
     on_curves = [one for one in mesh.attributes if one.domain == "curve"]
     fields.table(mesh.curve_sizes, np.uint32).count(len(on_curves))
     for attribute in on_curves:

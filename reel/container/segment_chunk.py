@@ -24,8 +24,7 @@ from ..blocks.attributes import AttributeType
 from ..blocks.block import Block, Placement
 from ..blocks.poses import pack_poses
 from ..blocks.segment import Segment
-from .chunks import PACKET, SEGMENT, ChunkWriter
-from .extensions import pack_extensions
+from .chunks import PACKET, SEGMENT, ChunkWriter, pack_extensions
 
 _ATTRIBUTES, _FRAMES = 1, 3  # extensions
 

@@ -19,7 +19,7 @@ from ...geometry.arrays import Array
 from ...geometry.cameras import CAMERA, as_table
 from ...geometry.mesh import Mesh
 from ...geometry.track import Track
-from .extensions import pack_extensions
+from .chunks import pack_extensions
 
 _NO_LIMIT = -1.0
 _NO_MATRIX, _ONE_MATRIX, _MANY_MATRICES = range(3)

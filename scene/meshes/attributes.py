@@ -153,12 +153,6 @@ def curve_sizes_of(curves: Any) -> Array:
     return np.diff(fetch(curves.curve_offset_data, "value", 1, np.int32)[:, 0])
 
 
-def edges_of(mesh: bpy.types.Mesh) -> Array:
-    if not len(mesh.edges):
-        return np.zeros((0, 2), np.int32)
-    return fetch(layer(mesh, ".edge_verts"), "value", 2, np.int32)
-
-
 def unit_length(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-20)
 

@@ -1,1 +1,0 @@
-"""Predicting values along the connectivity of a mesh."""
