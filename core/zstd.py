@@ -1,4 +1,4 @@
-"""zstd, for the tables that Python packs and for those that the core asks to have unpacked."""
+"""zstd, for the tables that Python packs and unpacks. The core has a decoder of its own."""
 
 import zstandard
 

@@ -62,7 +62,8 @@ def drift(path):
         for name, values in expected.items():
             assert (found[name].dtype, found[name].shape) == (values.dtype, values.shape), name
             if name.endswith(_ANIMATED) and not path.name.startswith("lossless"):
-                largest = max(largest, np.abs(found[name] - values).max() / np.abs(values).max())
+                size = np.abs(values).max() or 1  # a locator lies at its origin
+                largest = max(largest, np.abs(found[name] - values).max() / size)
             else:
                 assert found[name].tobytes() == values.tobytes(), name
     return largest

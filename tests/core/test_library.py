@@ -16,9 +16,8 @@ from reader_hosts import ROOT
 import meshreel
 from meshreel import _limits
 from meshreel._version import VERSION
-from meshreel.core import mesh, zstd
+from meshreel.core import mesh
 from meshreel.core.calls import Arena
-from meshreel.reel.reader import Reel
 
 GOLDEN = FOLDER / "adaptive-grid-v1.mreel"
 
@@ -76,17 +75,6 @@ def test_running_out_of_memory_is_a_memory_error():
     corners, tokens = np.zeros(1, np.int32), np.zeros(1, np.uint32)
     with Arena(memory_limit=1000) as arena, pytest.raises(MemoryError, match="limit of 1000"):
         mesh._FIND_COPIES(arena, corners, 1, 5000, tokens)
-
-
-def test_an_interrupt_inside_a_callback_is_not_lost(monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    reel = Reel(GOLDEN)
-    body, grid = reel.stored(b"LAYT", 0), reel.mesh(0)
-    monkeypatch.setattr(zstd, "decompress", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        mesh.decode_layout(body, grid)
 
 
 @pytest.mark.skipif(
