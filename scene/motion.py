@@ -49,6 +49,12 @@ def is_animated(track: Track) -> bool:
     return track.moves or (track.hidden is not None and (track.hidden != track.hidden[0]).any())
 
 
+def keeps_own_transform(obj: Any) -> bool:
+    """Whether `follow` will leave an object where its user has placed it in their own way."""
+    is_ours = "basis" in recall(obj) or own_curves(obj)
+    return bool(_keyed_by_user(obj) >= set(CHANNELS) or (_is_held(obj) and not is_ours))
+
+
 def checksum(*arrays: Array | None) -> int:
     return zlib.crc32(
         b"".join(np.asarray(one, "<f4").tobytes() for one in arrays if one is not None)
@@ -81,12 +87,11 @@ def follow(
     ours, theirs = {one.data_path for one in own_curves(obj)}, _keyed_by_user(obj)
     was_keyed = any(path.startswith(TRANSFORM_PATHS) for path in ours)
     basis, offset = given.get("basis"), np.reshape(given.get("offset", np.eye(4)), (4, 4))
-    is_held = obj.constraints or obj.rigid_body or (obj.parent and not has_our_parent(obj))
     if basis and was_keyed:
         _keep_as_deltas(obj, basis, ours | theirs)
     elif basis:
         offset = _offset_of(obj, basis, theirs) @ offset
-    elif is_held and not was_keyed:  # an object of the user's, which they place in their own way
+    elif _is_held(obj) and not was_keyed:
         theirs |= set(CHANNELS)
     elif not (was_keyed or track.moves):  # one that stays, and will move as far as later takes do
         first = placement if track.matrices is None else placement @ track.matrices[0]
@@ -154,6 +159,10 @@ def hide(obj: Any) -> None:
     remove_curves(obj, VISIBILITY_PATHS)
     obj.hide_viewport = obj.hide_render = True
     remember(obj, motion=None, hidden=[True, True])
+
+
+def _is_held(obj: Any) -> bool:
+    return bool(obj.constraints or obj.rigid_body or (obj.parent and not has_our_parent(obj)))
 
 
 def _checksum_of(track: Track, times: Array, placement: Array) -> int:

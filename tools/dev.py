@@ -128,7 +128,7 @@ def more_tests(arguments: list[str]) -> None:
     interpreter = _bench_environment()
     web([])
     # The programs that they start use every core, so these run one after another.
-    choice = ["-m", "cmake or desktop or peers or released", "--no-skips", "-n0"]
+    choice = ["-m", "cmake or desktop or peers or released", "--no-skips", "-n1"]
     _pytest(interpreter, [*choice, *(arguments or ["tests"])])
 
 

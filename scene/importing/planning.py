@@ -22,6 +22,7 @@ from ...jobs.retiming import Timing
 from ...jobs.unpacking import Debris, Mode
 from ...reel.playback.random_access import FRAME_STEPS, play
 from ...reel.reader import Reel, StoredTrack
+from .. import motion
 from ..delivery import check_destination
 from ..given import recall
 from ..meshes.attributes import positions_of
@@ -259,7 +260,7 @@ def _table_bytes(request: Request, reel: Reel, step: Step) -> int:
 def _step_onto(request: Request, reel: Reel, index: int, target: Any) -> Step:
     """For a mesh of the user's own, which keeps its faces and its attributes."""
     track, method = reel.tracks[index], request.mode
-    is_sheared = has_shear(track.header.matrices)
+    is_sheared = has_shear(track.header.matrices) and not motion.keeps_own_transform(target)
     if reel.is_rigid(track) and not is_sheared:
         pose, own = play(reel, track).positions[:1][0], positions_of(target.data)
         if np.sqrt(squared_lengths(pose - own).max()) <= _object_space_limit(reel, track):

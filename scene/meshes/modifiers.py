@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
 from typing import Any
 
 import bpy
@@ -21,12 +22,12 @@ HELPER_MARK = "meshreel_table"  # a custom property of an object that only one o
 
 
 def ensure(obj: Any, name: str, kind: str) -> Any:
-    """One of `OURS`. If the object has it already, it keeps its place and its settings."""
+    """One that is not among `OURS` goes after them. If the object has it already, it keeps its place."""
     modifier = obj.modifiers.get(name)
     if modifier and modifier.type == kind:
         return modifier
     remove(obj, name)
-    earlier = [obj.modifiers.find(one) for one in OURS[: OURS.index(name)]]
+    earlier = [obj.modifiers.find(one) for one in takewhile(name.__ne__, OURS)]
     modifier = obj.modifiers.new(name, kind)
     obj.modifiers.move(len(obj.modifiers) - 1, max(earlier, default=-1) + 1)
     return modifier

@@ -47,7 +47,8 @@ def versions(data):
 
 @pytest.mark.parametrize("name", ["adaptive", "lossless", "auto"])
 def test_a_codec_without_a_paper_is_refused_by_name(name):
-    with pytest.raises(MeshReelError, match=f"{name} codec does not come from a paper.*pdct, lay"):
+    meant = "adaptive" if name == "auto" else name
+    with pytest.raises(MeshReelError, match=f"{meant} codec does not come from a paper.*pdct, lay"):
         meshreel.encode(RING, name, as_published=True)
 
 

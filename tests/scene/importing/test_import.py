@@ -383,3 +383,14 @@ def test_mesh_cache_never_replaces_another_pc2(reel):
     load(reel, "MESH_CACHE")
     assert reel.with_suffix(".pc2").read_bytes() == b"someone's original"
     assert len(list(reel.parent.glob("*.pc2"))) == 2
+
+
+@every_mode
+def test_onto_a_sheared_child_of_the_users_the_shear_applies_once(mode, reel):
+    parent, obj = grid("Parent"), waving(rotation=(0, 0, 0.6))
+    parent.scale.x, obj.parent = 3, parent
+    export(reel)
+    truth = poses(obj)
+    obj.modifiers.clear()
+    load(reel, mode, target="SELECTED")
+    assert distance(poses(obj), truth) <= tolerance(mode)
