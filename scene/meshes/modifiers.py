@@ -22,7 +22,7 @@ HELPER_MARK = "meshreel_table"  # a custom property of an object that only one o
 
 
 def ensure(obj: Any, name: str, kind: str) -> Any:
-    """One that is not among `OURS` goes after them. If the object has it already, it keeps its place."""
+    """One that is not among `OURS` goes after them. One that is there keeps its place."""
     modifier = obj.modifiers.get(name)
     if modifier and modifier.type == kind:
         return modifier

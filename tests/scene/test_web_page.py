@@ -99,7 +99,8 @@ def test_images_on_disk_packed_and_in_other_formats(page, tmp_path, capfd):
     images = images_in(export(page, use_images=True))
     assert len(bpy.data.images) == before
     assert images.keys() == {"Disk", "Packed", "Float", "Targa"}
-    assert images["Disk"][0] == (tmp_path / "disk.png").read_bytes()
+    # Its pixels are not encoded again. Only the EXIF data before them is left out.
+    assert images["Disk"][0].endswith((tmp_path / "disk.png").read_bytes().partition(b"IDAT")[2])
     assert images["Disk"][1]["mapping"] == [4, 0, 0.5, 0, 2, 0]
     assert images["Packed"][0] == packed_bytes
     for name in ("Float", "Targa"):
