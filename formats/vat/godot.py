@@ -12,7 +12,7 @@ from .asset import INFO
 _COMMON = """\
 // Written by MeshReel. You may use and change this file without any condition.
 shader_type spatial;
-render_mode cull_disabled;
+render_mode cull_disabled, diffuse_burley;
 
 uniform sampler2D vertices : filter_nearest;
 uniform vec3 low;

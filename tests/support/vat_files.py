@@ -35,7 +35,7 @@ def flag_and_shards(frames=8):
         pieces.append(replace(one, track=replace(one.track, mesh=mesh)))
     flag = recording_of(scenes.flag(8, frames))
     track = replace(pieces[0].track, name="Flag", mesh=flag.track.mesh)
-    return [replace(flag, track=replace(track, matrices=changing.tumbling(frames, 9))), *pieces]
+    return [replace(flag, track=replace(track, matrices=changing.tumbling(frames, 9, 3))), *pieces]
 
 
 def true_corners(recordings, index):

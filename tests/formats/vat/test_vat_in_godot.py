@@ -18,18 +18,19 @@ from meshreel.formats.files import load
 # As OpenVAT's shaders do, it samples with a filter, and so needs UVs at the very centres of texels.
 FILTERING = """
 shader_type spatial;
-render_mode cull_disabled;
+render_mode cull_disabled, diffuse_burley;
 uniform sampler2D vertices : filter_linear;
 uniform vec3 low;
 uniform vec3 high;
 uniform float frame;
+uniform vec3 color : source_color = vec3(0.8);
 void vertex() {
 	vec2 place = UV2 + vec2(0.0, frame / float(textureSize(vertices, 0).y));
 	VERTEX += mix(low, high, texture(vertices, place).rgb).xzy * vec3(1.0, 1.0, -1.0);
 	NORMAL = (texture(vertices, place + vec2(0.0, 0.5)).xzy * 2.0 - 1.0) * vec3(1.0, 1.0, -1.0);
 }
 void fragment() {
-	ALBEDO = vec3(0.604);
+	ALBEDO = color;
 	ROUGHNESS = 0.5;
 }
 """
@@ -38,9 +39,10 @@ void fragment() {
 @pytest.mark.desktop
 @pytest.mark.usefixtures("in_empty_folder")
 def test_godot_shows_the_true_triangles(screen):
-    wave = changing_track(changing.spreading, "Wave")
+    # It has more vertices than a half float can number.
+    wave = changing_track(lambda frames: changing.spreading(frames, first=50), "Wave")
     store([wave, *flag_and_shards()])
-    succeeds("vat", "in.mreel", "out", "--godot", "--texture-size", 128)
+    succeeds("vat", "in.mreel", "out", "--godot", "--texture-size", 256)
     wave, *lasting = load(["in.mreel"])
     cases = []
     for name, recordings, shader in (
