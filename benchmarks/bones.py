@@ -19,11 +19,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from meshreel import Animation
+from meshreel import Animation, encode
+from meshreel._progress import silent
 from meshreel.benchmarks import common
 from meshreel.formats.files import save
 from meshreel.formats.protocol import BoneOptions, GltfOptions
 from meshreel.formats.shading import unit_vectors
+from meshreel.formats.vat.writer import VatOptions, write_vat
 from meshreel.geometry.animation import recording_of
 from meshreel.geometry.arrays import Array, squared_lengths
 from meshreel.skinning.fitting import Budget, fit_skin
@@ -105,6 +107,18 @@ def written(animation: Animation, **settings: object) -> list[object]:
         return [path.stat().st_size // 1000, seconds, "; ".join(said)]
 
 
+def textures(animation: Animation, limit: float) -> list[object]:
+    """The same, of its vertex animation textures with their mesh."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, finished = Path(folder, "take.mreel"), Path(folder, "take")
+        source.write_bytes(encode(animation, "lossless"))
+        finished.mkdir()
+        write = partial(write_vat, source, finished, "take", VatOptions((limit, "")), silent)
+        (summaries, _), seconds = common.timed(write)
+        size = sum(path.stat().st_size for path in finished.iterdir())
+        return [size // 1000, seconds, "; ".join(summaries)]
+
+
 def route_rows(animation: Animation) -> Iterator[list[object]]:
     limits = {animation.name: common.percent_of_size(animation, 0.5)}
     routes: dict[str, dict[str, object]] = {
@@ -115,6 +129,7 @@ def route_rows(animation: Animation) -> Iterator[list[object]]:
     }
     for route, settings in routes.items():
         yield [animation.name, route, *written(animation, **settings)]
+    yield [animation.name, "textures, within 0.5 %", *textures(animation, limits[animation.name])]
 
 
 def large_flag(side: int = 317, frames: int = 250) -> Animation:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,19 +36,21 @@ def write_lasting(
             f"{count:,}; choose a larger size, or fewer frames"
         )
     surfaces = [LastingSurface(one, asset.destination.omissions) for one in recordings]
+    rest = as_float32(np.concatenate([one.at(one.rest_index) for one in surfaces], axis=1))
     with contextlib.closing(ArrayStore()) as store:
         stored, offsets, bounds = [], [], []
         for index in range(count):
             pose = np.concatenate([one.at(index) for one in surfaces], axis=1)
-            if not index:
-                rest = as_float32(pose[0])
             stored.append(store.add(pose))
-            offsets.append(box_of(pose[0] - rest))
+            offsets.append(box_of(pose[0] - rest[0]))
             bounds.append(box_of(pose[0]))
             progress(0.5 * (index + 1) / count)
         # All parts round alike, and so no crack opens between them.
         box, (low, high) = box_of(np.concatenate(bounds)), box_of(np.concatenate(offsets))
         precision = Precision.keeping(asset.limit, low, high, np.abs(box).max())
+
+        def pose_of(vertices: Array, index: int) -> Array:
+            return store.read(stored[index])[:, vertices]
 
         parts = list(_parts(joined(surfaces), longest * (longest // 2 // count)))
         if len(parts) > 1:
@@ -58,34 +61,40 @@ def write_lasting(
         steps = shares_of(between(progress, 0.5, 1), [len(vertices) for _, vertices in parts])
         for number, ((mesh, vertices), step) in enumerate(zip(parts, steps, strict=True), 1):
             own = replace(asset, name=f"{asset.name}_{number}") if len(parts) > 1 else asset
-            poses = np.stack([store.read(one)[:, vertices] for one in stored])
-            yield _write_part(own, mesh, poses, precision, box, longest)
+            positions, normals = rest[:, vertices]
+            shaded = with_attributes(mesh, Attribute(NORMALS, "point", "FLOAT_VECTOR", normals))
+            still, pose_at = Frame(shaded, positions), partial(pose_of, vertices)
+            yield _write_part(own, still, pose_at, precision, box, longest)
             step(1)
 
 
 def _write_part(
-    asset: Asset, mesh: Mesh, poses: Array, precision: Precision, box: Array, longest: int
+    asset: Asset,
+    still: Frame,
+    pose_at: Callable[[int], Array],
+    precision: Precision,
+    box: Array,
+    longest: int,
 ) -> str:
-    """`poses` is (F, 2, V, 3): the positions and the normals."""
-    count, (rest, normals) = len(poses), as_float32(poses[0])
+    """`pose_at` gives (2, V, 3) for a frame: the positions and the normals."""
+    count, rest = len(asset.timeline.frame_numbers), still.positions
     size = smallest_texture(lambda width: 2 * count * -(-len(rest) // width), longest)
     assert size, "a part fits its texture"
     wraps, columns = np.divmod(np.arange(len(rest)), size[0])
     image, rows = precision.blank(*size), wraps * count
-    for index, pose in enumerate(poses):
+    for index, pose in enumerate(map(pose_at, range(count))):
         image[rows + index, columns] = precision.of_offsets(pose[0] - rest)
         image[rows + index + size[1] // 2, columns] = precision.of_normals(pose[1])
 
-    shaded = with_attributes(mesh, Attribute(NORMALS, "point", "FLOAT_VECTOR", normals))
     centres = (np.column_stack([columns, rows]) + 0.5) / size
-    vertices, positions, places = asset.write_mesh(moved(Frame(shaded, rest), Y_UP), centres)
+    vertices, positions, places = asset.write_mesh(moved(still, Y_UP), centres)
     image = asset.write_texture("_vat.exr", image)
     offsets_of = asset.write_info(KEY, precision, box)
 
     columns, rows = (places * size).astype(int).T
     error = max(
         largest_distance(positions + offsets_of(image[rows + index, columns]), pose[0, vertices])
-        for index, pose in enumerate(poses)
+        for index, pose in enumerate(map(pose_at, range(count)))
     )
     return asset.summary(image, error)
 

@@ -42,7 +42,13 @@ class LastingSurface:
         self._shading, self._hidden = ShadingNormals(recording), hidden_in_renders(track)
         self._pose: tuple[Array, Array] | None = None
 
-        triangles = _outward(layout.indices, track, 0)
+        # Importers drop triangles without area, so the mesh rests on the first frame that shows it.
+        shown = np.ones(len(track.frame_numbers), bool) if self._hidden is None else ~self._hidden
+        if track.matrices is not None:
+            shown &= np.linalg.det(track.matrices) != 0
+        self.rest_index = int(shown.argmax())
+
+        triangles = _outward(layout.indices, track, self.rest_index)
         drawn = drawing.draw("uvs", "colours")
         uvs = drawn.get("uvs", np.zeros((len(layout.points), 2)))
         slots = np.repeat(layout.groups[:, 2], layout.groups[:, 1] // 3)[:, None]
@@ -68,7 +74,7 @@ class LastingSurface:
                 omissions.add("the changes of attributes", one.name)
         if len(first.mesh.loose_edges):
             omissions.add("edges that belong to no face")
-        if track.matrices is not None and np.diff(mirrors(track.matrices)).any():
+        if track.matrices is not None and np.diff(mirrors(track.matrices[shown])).any():
             omissions.add("the turning of faces where a mirroring comes or goes", track.name)
 
     def at(self, index: int) -> tuple[Array, Array]:

@@ -82,6 +82,10 @@ def test_moving_objects_become_one_mesh_whose_precision_follows_the_limit(limit,
     assert told_error(said) == pytest.approx(largest_error(["in"], recordings), rel=0.2)
     materials = [one["name"] for one in Glb("out/in_vat.glb").json["materials"]]
     assert materials == ["Default", "Red", "Blue"]
+    glb = Glb("out/in_vat.glb")
+    for one in glb.json["meshes"][0]["primitives"]:  # even what is hidden at first has an area
+        corners = glb.values(one["attributes"]["POSITION"])[glb.values(one["indices"]).astype(int)]
+        assert np.ptp(corners.reshape(-1, 3, 3), axis=1).any(axis=1).all()
 
 
 def test_a_mesh_that_one_texture_cannot_hold_is_split():
