@@ -59,7 +59,7 @@ _EMULATED = {
 _UNHURRIED = ["-n0", "-o", "faulthandler_timeout=0"]
 # Hypothesis is pinned because each version draws other examples from the same seed.
 _TEST_TOOLS = ["pytest>=9", "pytest-xdist>=3", "hypothesis==6.177.1", "pip"]
-_GDSCRIPT = ["godot", "tests/godot", "benchmarks"]
+_GDSCRIPT = ["godot", "tests/godot", "tests/formats/vat", "benchmarks"]
 _CHECKERS = [
     "ruff==0.17.*",
     "mypy==2.5.*",
