@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -98,7 +98,7 @@ def peer_rows(corpus: Sequence[Animation], counts: Sequence[int]) -> Iterator[li
             yield ["times lower", "", name, *map(common.geometric_mean, np.transpose(rows))]
 
 
-def written(animation: Animation, **settings: object) -> list[object]:
+def written(animation: Animation, **settings: Any) -> list[object]:
     """The kilobytes of its .glb, the CPU seconds, and what the writer says of the error."""
     said: list[str] = []
     with tempfile.TemporaryDirectory() as folder:

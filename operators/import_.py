@@ -1,5 +1,5 @@
 """File > Import, also by drag and drop."""
-# mypy: disable-error-code="valid-type"
+# mypy: disable-error-code="valid-type, func-returns-value"
 
 import math
 from pathlib import Path

@@ -165,5 +165,5 @@ def _skin(solver: Solver, motion: Motion) -> Skin:
     numbers = np.zeros(len(totals), np.int32)
     numbers[used] = np.arange(1, len(used) + 1)
     indices = np.where(weights > 0, numbers[solver.indices], 0)
-    rest, weights = (one.astype(np.float32)[motion.owners] for one in (rest, weights))
-    return Skin(rest, indices[motion.owners], weights, binds, poses)
+    points, blends = (one.astype(np.float32)[motion.owners] for one in (rest, weights))
+    return Skin(points, indices[motion.owners], blends, binds, poses)

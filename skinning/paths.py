@@ -63,7 +63,7 @@ class Paths:
         from scipy.spatial import KDTree
 
         tree, ranks = KDTree(self.coordinates[:, :_LEADING]), range(1, count + 1)
-        return tree.query(others.coordinates[:, : tree.m], list(ranks))[1]
+        return np.asarray(tree.query(others.coordinates[:, : tree.m], list(ranks))[1])
 
     @cached_property
     def neighbours(self) -> csr_array:

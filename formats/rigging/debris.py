@@ -11,12 +11,13 @@ from ...geometry.arrays import Array, first_occurrences
 from ...geometry.changing import AnyRecording
 from ...geometry.conventions import ID, INSTANCE_INDEX, UNPAINTED
 from ...geometry.joining import join_frames, moved, realize
+from ...geometry.locators import world_matrices
 from ...geometry.track import Frame, Recording, Track
 from ...geometry.transforms import has_shear
 from ...skinning.skin import MOST_BONES, Skin
 from ..attributes import colour_layers, column
 from ..exchange.collecting import unique_names
-from ..exchange.hierarchy import hidden_in_renders, world_matrices
+from ..exchange.hierarchy import hidden_in_renders
 from ..exchange.rotations import nearest_rotations
 from ..instances import instance_matrices, instance_values
 from ..merging import with_usual_names

@@ -11,6 +11,7 @@ from ..._progress import Progress, between
 from ...geometry.arrays import Array, Frames, frame_batches, squared_lengths
 from ...geometry.conventions import NORMALS
 from ...geometry.joining import flipped, mirrors
+from ...geometry.locators import world_matrices
 from ...geometry.mesh import Attribute, Mesh
 from ...geometry.track import Frame, Recording
 from ...geometry.transforms import turn_normals
@@ -19,7 +20,7 @@ from ...skinning.fitting import Budget, fit_skin
 from ...skinning.skin import Skin
 from ..attributes import SHARP_FACE, column, on_points, with_attributes
 from ..exchange.gltf.morphs import Morphs, UnitRange, capped, morphs_of
-from ..exchange.hierarchy import hidden_in_renders, world_matrices
+from ..exchange.hierarchy import hidden_in_renders
 from ..shading import ShadingNormals, unit_vectors
 from .rig import ROOT, Rig, at_rest, fullest_frame
 

@@ -238,7 +238,8 @@ class Builder:
 
     def _join(self, record: Any, objects: Sequence[Any]) -> None:
         before = set(map(records.record_of, objects)) - {None}
-        for obj in (*objects, *(one for one in self._made if one is self._parent)):
+        parents: list[Any] = [one for one in self._made if one is self._parent]
+        for obj in (*objects, *parents):
             obj.meshreel.record = record
         self._caches.note_in(record)
         bpy.data.batch_remove([one for one in before if not one.users])

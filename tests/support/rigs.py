@@ -5,6 +5,7 @@ from dataclasses import replace
 import changing
 import numpy as np
 import scenes
+from scipy.spatial import KDTree
 
 from meshreel.geometry.animation import recording_of
 from meshreel.geometry.mesh import Look
@@ -14,6 +15,11 @@ Y_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0.0]])
 
 def world(recording):
     return recording.track.to_world(recording.positions[:])
+
+
+def distance(points, others):
+    """The largest from any point to the nearest of the others, both ways."""
+    return max(KDTree(a).query(b)[0].max() for a, b in ((points, others), (others, points)))
 
 
 def carried(matrices, animation=None):

@@ -80,7 +80,8 @@ def _write_blend_shapes(mesh: Any, animation: Any, rig: Rig) -> Array:
     """Returns their (F, shapes) weights."""
     morphs = rig.correctives
     assert morphs
-    unit_range, shapes = UnitRange(morphs.weights), []
+    unit_range = UnitRange(morphs.weights)
+    shapes: list[Any] = []
     for target in unit_range.completed(map(np.multiply, morphs.targets(), unit_range.factors)):
         shapes.append(new_prim(mesh, f"Corrective_{len(shapes) + 1}", "BlendShape"))
         new_attribute(shapes[-1], "offsets", "vector3f[]", _vectors(target * morphs.step), True)

@@ -9,8 +9,7 @@ import pytest
 import scenes
 from command import fails, reel_of, succeeds
 from gltf_files import Glb, node
-from rigs import Y_UP, carried, shards, world
-from scipy.spatial import KDTree
+from rigs import Y_UP, carried, distance, shards, world
 
 from meshreel.formats.files import load, save
 from meshreel.formats.protocol import BoneOptions, GltfOptions
@@ -52,11 +51,6 @@ def told_error(said):
 def in_three_js(path, track, offset=0):
     """(frames, corners, 3), with Z up."""
     return node("skin.js", path, *(track.frame_numbers + offset) / float(track.fps)) @ Y_UP
-
-
-def distance(points, others):
-    """The largest from any point to the nearest of the others, both ways."""
-    return max(KDTree(a).query(b)[0].max() for a, b in ((points, others), (others, points)))
 
 
 def in_usd(path):

@@ -8,8 +8,7 @@ import changing
 import numpy as np
 import pytest
 from crafted import moved, save
-from rigs import carried, shards, world
-from scipy.spatial import KDTree
+from rigs import carried, distance, shards, world
 from stage import animate, census, go_to, load, module, pose, poses, select_only
 from takes import heights, liquid, named, prop, sheet, update
 
@@ -28,8 +27,7 @@ def flag(mirror=-1):
 
 def gap(found, expected):
     """Between poses whose vertices may have been reordered and split."""
-    pairs = [*zip(found, expected, strict=True), *zip(expected, found, strict=True)]
-    return max(KDTree(one).query(other)[0].max() for one, other in pairs)
+    return max(distance(*pair) for pair in zip(found, expected, strict=True))
 
 
 def skinned():
