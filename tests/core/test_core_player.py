@@ -24,6 +24,7 @@ from meshreel.reel.playback.random_access import play_any
 from meshreel.reel.reader import Reel
 
 OK, BAD_ARGUMENT, BUSY, FOREVER, LOOP, COLUMN_MAJOR = 0, 4, 7, -1, 1, 8
+WITH_POINT_MATRICES = 64
 
 
 class Pose(ctypes.Structure):
@@ -74,7 +75,7 @@ class Player:
     def work(self):
         assert bound("meshreel_work", c_int, c_void_p, c_double)(self.reader, FOREVER) == OK
 
-    def draw(self, **inputs):
+    def draw(self, matrices=None, **inputs):
         """Positions and normals, which lie in turn at odd addresses, and the bounds."""
         rows = np.zeros(len(self.points), [("", "u1"), ("at", "f4", 3), ("normal", "f4", 3)])
         bounds, inputs = np.zeros(6, np.float32), {k: np.float32(v) for k, v in inputs.items()}
@@ -82,6 +83,7 @@ class Player:
             ctypes.sizeof(Buffers),
             (c_size_t * 2)(rows["at"].ctypes.data, rows.itemsize),
             (c_size_t * 2)(rows["normal"].ctypes.data, rows.itemsize),
+            matrices=(c_size_t * 2)(0 if matrices is None else matrices.ctypes.data),
             bounds=bounds.ctypes.data,
             **{name: values.ctypes.data for name, values in inputs.items()},
         )
@@ -186,6 +188,17 @@ def test_the_bounds_of_instances_hold_their_shapes():
     points = changing.realized(player.recording.frame(2), shape)
     assert ((bounds[:3] <= points) & (points <= bounds[3:])).all()
     assert (bounds[3:] - bounds[:3] < 2 * np.ptp(points, axis=0)).all()
+
+
+def test_a_points_matrix_puts_a_ball_of_its_radius_on_it():
+    spray = changing_recording_of(changing.fountain())
+    player = Player(spray, options=WITH_POINT_MATRICES, scale=2)
+    player.seek(3)
+    frame, matrices = player.recording.frame(3), np.zeros((len(player.points), 3, 4), np.float32)
+    player.draw(matrices=matrices)
+    (radii,) = (one.values for one in frame.mesh.attributes if one.name == "radius")
+    np.testing.assert_allclose(matrices[..., :3], 2 * radii[..., None] * np.eye(3), atol=1e-6)
+    np.testing.assert_allclose(matrices[..., 3], 2 * frame.positions, atol=1e-6)
 
 
 def test_ribbons_face_the_eye():

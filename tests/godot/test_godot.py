@@ -141,6 +141,10 @@ def test_it_stays_when_paused_or_without_autoplay(played):
     assert played["pause"][0][0] > 0.1
 
 
+def test_time_runs_for_a_player_that_has_never_been_visible(played):
+    assert played["unseen"] > 5 * STEP
+
+
 def test_an_animation_player_keys_the_time_without_a_lag(played):
     times, shown = np.transpose(played["keyed"])
     assert times[6] > 0.7

@@ -123,7 +123,8 @@ func _process(delta: float) -> void:
 	_last_step = step
 	if playing and not ahead:
 		ahead = delta * speed_scale
-		if step == 0 and _playback.has_shown:
+		# The clock waits for the first picture, so that the start is not missed.
+		if step == 0 and (_playback.has_shown or not is_visible_in_tree()):
 			time = _playback.wrapped(time + ahead)
 	_last_time = time
 	if _is_recording:

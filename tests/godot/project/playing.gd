@@ -35,6 +35,14 @@ func find_course() -> Dictionary:
 	return found
 
 
+func find_unseen() -> float:
+	var player := add_player("slide", {visible = false})
+	await frames(10)
+	var time := player.time
+	player.free()
+	return time
+
+
 func find_pause() -> Array:
 	var player := warm({})
 	var places := []
