@@ -27,7 +27,9 @@ from .rig import ROOT, Rig, at_rest, fullest_frame
 _AIM = 0.99  # of the limit; the remainder is for the rounding of the keys
 _NORMAL_FRAMES = 24  # on which the rest pose's normals are fitted
 _TRIES = 4
-_DAMPING = 1e-6  # where bones flatten a vertex's space, no morph target can move it
+# Where bones turn against each other they flatten a vertex's space. An offset that made up for
+# that would be huge, and would show as a spike between frames. So none grows by more than this.
+_MOST_GAIN = 10
 
 
 def fitted(
@@ -93,16 +95,22 @@ def _correctives(
     def unposed(frame: int) -> Array:
         linear, at = skin.blends(frame)[:, :, :3], slice(frame, frame + 1)
         missing = (frames[at][0] - skin[at][0])[:, :, None]
-        gram = linear.swapaxes(1, 2) @ linear + _DAMPING * np.eye(3)
+        gram = linear.swapaxes(1, 2) @ linear
+        least, middle, _ = np.linalg.eigvalsh(gram).T
+        gram += (middle / _MOST_GAIN**2 - least).clip(1e-12)[:, None, None] * np.eye(3)
         return skin.rest + np.linalg.solve(gram, linear.swapaxes(1, 2) @ missing)[:, :, 0]
 
     wanted, aim = Recording(recording.track, _stored(frames.shape[0], unposed)), 0.8 * limit
+    tries: list[tuple[float, Morphs]] = []
     for done in range(_TRIES):
         morphs = morphs_of(wanted, aim, between(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1)))
         if morphs.blocks and UnitRange(morphs.weights).weights.shape[1] > most:
             return capped(morphs, wanted, most)
         if (error := _error_with(morphs, skin, frames)) <= limit:
             break
+        if tries and error > 0.9 * tries[-1][0]:  # what is left is out of any target's reach
+            return tries[-1][1]
+        tries.append((error, morphs))
         aim *= 0.9 * max(limit / error, 0.25)
     return morphs
 
