@@ -34,7 +34,7 @@
 extern "C" {
 #endif
 
-#define MESHREEL_VERSION "2.0.0"
+#define MESHREEL_VERSION "2.1.0"
 
 /* Define MESHREEL_SHARED while building a shared library, to export the functions below. */
 #if !defined(MESHREEL_SHARED)
