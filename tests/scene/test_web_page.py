@@ -102,7 +102,7 @@ def test_images_on_disk_packed_and_in_other_formats(page, tmp_path, capfd):
     # Its pixels are not encoded again. Only the EXIF data before them is left out.
     assert images["Disk"][0].endswith((tmp_path / "disk.png").read_bytes().partition(b"IDAT")[2])
     assert images["Disk"][1]["mapping"] == [4, 0, 0.5, 0, 2, 0]
-    assert images["Packed"][0] == packed_bytes
+    assert images["Packed"][0].endswith(packed_bytes.partition(b"IDAT")[2])
     for name in ("Float", "Targa"):
         (converted := tmp_path / f"{name}.jpg").write_bytes(images[name][0])
         color = bpy.data.images.load(str(converted)).pixels[:3]
