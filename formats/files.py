@@ -210,7 +210,7 @@ def _note_omissions(recordings: Sequence[AnyRecording], holds: Holds, omissions:
             Holds.JUMPS: ("the marks on frames that jump", np.any(track.jumps)),
             Holds.UNIT: ("the scene's unit", track.metres_per_unit not in (None, 1)),
             Holds.MATERIALS: ("materials", any(track.mesh.materials)),
-            Holds.LOOKS: ("the materials' colours", track.mesh.looks and Holds.MATERIALS in holds),
+            Holds.LOOKS: ("the materials' colors", track.mesh.looks and Holds.MATERIALS in holds),
         }
         for flag, (what, is_present) in has.items():
             # Nobody expects more than positions of a point cache.

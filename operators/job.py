@@ -91,7 +91,7 @@ class Job:
         escapes = event.type == "ESC" and event.value == "PRESS" and not Running.in_background
         if Running.job is None or escapes or self.is_cancelled:
             self.cancel(context)
-            self.report({"WARNING"}, "Cancelled; nothing has changed")
+            self.report({"WARNING"}, "Canceled; nothing has changed")
             return {"CANCELLED"}
         if event.type != "TIMER":
             is_free = Running.in_background or _is_harmless(event, context.screen)

@@ -104,6 +104,7 @@ def blender():
 
     for name in (
         "export_scene.meshreel",
+        "export_scene.meshreel_vat",
         "export_scene.meshreel_web_page",
         "import_scene.meshreel",
     ):

@@ -30,7 +30,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="MATERIAL=FILE",
-        help="use this PNG, JPEG or WebP image as the material's base colour; may be repeated",
+        help="use this PNG, JPEG or WebP image as the material's base color; may be repeated",
     )
     parser.add_argument(
         "--up",

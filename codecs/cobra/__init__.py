@@ -50,7 +50,7 @@ class Options(PaperOptions):
     )
     quantisation: str = option(
         "non_uniform",
-        "Basis Quantisation",
+        "Basis Quantization",
         "How precision is shared among the basis vectors",
         choices={
             "non_uniform": "Coarser for the vectors that matter less; the smallest files",
@@ -61,7 +61,7 @@ class Options(PaperOptions):
     basis_step: float = option(
         1.0,
         "Basis Step",
-        "Multiplies the basis's quantiser step. 1 balances its error against the coefficients'",
+        "Multiplies the basis's quantizer step. 1 balances its error against the coefficients'",
         low=0.001,
         high=1000,
     )

@@ -50,5 +50,5 @@ class FamcOptions(PaperOptions):
         high=MAX_LAYERS,
     )
     predictor: str = option(
-        "auto", "Predictor", "How a vertex follows its neighbours in LD", choices=PREDICTOR_ADVICE
+        "auto", "Predictor", "How a vertex follows its neighbors in LD", choices=PREDICTOR_ADVICE
     )

@@ -42,12 +42,12 @@ class LayeredOptions(PaperOptions):
         "Frame Order",
         "Which frames a frame is predicted from",
         choices={
-            "lbpc": "Every other frame from both neighbours: smaller, and can play at half rate",
+            "lbpc": "Every other frame from both neighbors: smaller, and can play at half rate",
             "lopc": "Every frame from the one before it",
         },
     )
     predictor: str = option(
-        "auto", "Predictor", "How a vertex follows its neighbours", choices=PREDICTOR_ADVICE
+        "auto", "Predictor", "How a vertex follows its neighbors", choices=PREDICTOR_ADVICE
     )
 
 

@@ -84,7 +84,7 @@ class Options(PaperOptions):
     def __post_init__(self) -> None:
         if self.coefficient_bits and not self.as_published:
             raise MeshReelError(
-                "The pdct codec's option 'coefficient_bits' belongs to the paper's quantiser, so "
+                "The pdct codec's option 'coefficient_bits' belongs to the paper's quantizer, so "
                 "it needs the codec to run as published"
             )
 
@@ -152,7 +152,7 @@ def decode(packets: Sequence[Packet], shape: Shape, published: bool = False) -> 
     require_intact(len(packets) == 1, "a pdct block is not one packet")
     fields = Unpacker(packets[0].data)
     step = fields.float32()
-    require_intact(step >= FINEST_STEP, "a quantiser step is out of range")
+    require_intact(step >= FINEST_STEP, "a quantizer step is out of range")
     grid, unit = (fields.float32(), 1.0) if published else (_I_FRAME_GRID * step, step)
     partition = (decode_labels if published else decode_partition)(fields.blob(), shape)
 

@@ -128,7 +128,7 @@ def _joined(parts: list[_Part], fillers: set[Reel], may_change: bool) -> TrackCo
     if not is_changing and _animated_alike(parts):
         return TrackCopy(header, pieces)
     if header.channels:
-        cause = "a changing track cannot have the animated normals or colours that they have"
+        cause = "a changing track cannot have the animated normals or colors that they have"
         raise _refusal(parts[0].reel, parts[-1].reel, cause)
     return TrackCopy(header, pieces, _template(parts))
 
@@ -184,7 +184,7 @@ def _check_alike(first: _Part, other: _Part, is_changing: bool) -> None:
     elif len({ours.metres_per_unit, theirs.metres_per_unit} - {None}) > 1:
         cause = "their units differ"
     elif ours.channels != theirs.channels:
-        cause = "they do not have the same animated normals and colours"
+        cause = "they do not have the same animated normals and colors"
     elif _own_surface(first) != _own_surface(other):
         cause = "their meshes differ once decoded: each was remeshed or reduced on its own"
     else:

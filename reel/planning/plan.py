@@ -130,7 +130,7 @@ def _check_counts(recording: Recording) -> None:
 def _check_remeshable(recording: Recording, facts: Survey) -> None:
     if recording.channels or recording.attributes:
         raise MeshReelError(
-            "A remeshed surface cannot carry animated normals, colours or other attributes"
+            "A remeshed surface cannot carry animated normals, colors or other attributes"
         )
     if facts.reach > FARTHEST:
         raise MeshReelError(

@@ -194,7 +194,7 @@ def test_join_matches_tracks_by_name_and_keeps_matrices_and_channels():
         ({"source": scenes.flag(4)}, "has 60 and 16 vertices"),
         ({"faces": RING.faces[::-1]}, "other faces"),
         ({"fps": 30}, "frame rates differ: 24 and 30"),
-        ({"normals": np.ones((8, 60, 3))}, "normals and colours"),
+        ({"normals": np.ones((8, 60, 3))}, "normals and colors"),
     ],
 )
 def test_join_refuses_parts_that_do_not_fit(second, cause):

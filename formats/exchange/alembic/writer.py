@@ -64,7 +64,7 @@ class _Writer:
         self._unit = recordings[0].track.metres_per_unit or 1.0
         if self._unit != 1:
             destination.notify(
-                f"Alembic has no unit, so the objects are scaled by {self._unit:g} to metres"
+                f"Alembic has no unit, so the objects are scaled by {self._unit:g} to meters"
             )
 
     def write(self, root: Node) -> None:
