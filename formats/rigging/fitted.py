@@ -30,6 +30,7 @@ _TRIES = 4
 # Where bones turn against each other they flatten a vertex's space. An offset that made up for
 # that would be huge, and would show as a spike between frames. So none grows by more than this.
 _MOST_GAIN = 10
+_LEFT = 0.3  # of the limit, that such a vertex may stay away; the targets need the rest
 
 
 def fitted(
@@ -48,6 +49,7 @@ def fitted(
     )
     morphs = None
     if corrects and skin.error(frames) > aim:
+        skin = _unflattened(skin, frames, aim)
         morphs = _correctives(recording, frames, skin, aim, most_targets, between(progress, 0.7, 1))
         skin = replace(skin, rest=morphs.base * np.float32(morphs.step))
         morphs = morphs if morphs.blocks else None
@@ -87,18 +89,39 @@ def _stored(count: int, make: Callable[[int], Array]) -> Frames:
     return StoredFrames(store, arrays, (count, *arrays[0].shape), np.dtype(np.float32))
 
 
+def _offsets(skin: Skin, frames: Frames, frame: int) -> tuple[Array, Array]:
+    """(V, 3) for the rest pose that make up for what the bones leave, and (V,) what stays."""
+    linear, at = skin.blends(frame)[:, :, :3], slice(frame, frame + 1)
+    missing = (frames[at][0] - skin[at][0])[:, :, None]
+    gram = linear.swapaxes(1, 2) @ linear
+    least, middle, _ = np.linalg.eigvalsh(gram).T
+    gram += (middle / _MOST_GAIN**2 - least).clip(1e-12)[:, None, None] * np.eye(3)
+    offsets = np.linalg.solve(gram, linear.swapaxes(1, 2) @ missing)
+    return offsets[:, :, 0], np.linalg.norm(missing - linear @ offsets, axis=(1, 2))
+
+
+def _unflattened(skin: Skin, frames: Frames, limit: float) -> Skin:
+    """A vertex that no offset can bring near leans more on its heaviest bone, or on that alone."""
+    for power in (2, 2, np.inf):
+        left = np.zeros(len(skin.rest))
+        for frame in range(frames.shape[0]):
+            np.maximum(left, _offsets(skin, frames, frame)[1], out=left)
+        if not (stuck := left > _LEFT * limit).any():
+            break
+        weights = skin.weights.copy()
+        leaning = (weights[stuck] / weights[stuck, :1]) ** power
+        weights[stuck] = leaning / leaning.sum(axis=1, keepdims=True)
+        skin = replace(skin, weights=weights)
+    return skin
+
+
 def _correctives(
     recording: Recording, frames: Frames, skin: Skin, limit: float, most: int, progress: Progress
 ) -> Morphs:
     """They act before the bones, which may enlarge their error. So it is measured after them."""
 
     def unposed(frame: int) -> Array:
-        linear, at = skin.blends(frame)[:, :, :3], slice(frame, frame + 1)
-        missing = (frames[at][0] - skin[at][0])[:, :, None]
-        gram = linear.swapaxes(1, 2) @ linear
-        least, middle, _ = np.linalg.eigvalsh(gram).T
-        gram += (middle / _MOST_GAIN**2 - least).clip(1e-12)[:, None, None] * np.eye(3)
-        return skin.rest + np.linalg.solve(gram, linear.swapaxes(1, 2) @ missing)[:, :, 0]
+        return skin.rest + _offsets(skin, frames, frame)[0]
 
     wanted, aim = Recording(recording.track, _stored(frames.shape[0], unposed)), 0.8 * limit
     tries: list[tuple[float, Morphs]] = []

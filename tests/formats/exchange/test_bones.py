@@ -11,6 +11,7 @@ from command import fails, reel_of, succeeds
 from gltf_files import Glb, node
 from rigs import Y_UP, carried, distance, shards, world
 
+from meshreel import Animation
 from meshreel.formats.files import load, save
 from meshreel.formats.protocol import BoneOptions, GltfOptions
 from meshreel.formats.rigging import debris
@@ -107,6 +108,14 @@ def test_morph_targets_take_what_the_bones_leave(options):
     error = np.linalg.norm(in_three_js("a.glb", flag.track) - true, axis=2).max()
     assert error <= 1e-3
     assert error == pytest.approx(told_error(said), abs=1e-5)
+
+
+def test_morph_targets_reach_into_a_twist_that_flattens_the_bones_blend():
+    x, y = (one.ravel() for one in np.meshgrid(*[np.linspace(-1, 1, 12)] * 2))
+    turn = np.pi * np.linspace(0, 1, 16)[:, None] * (x + 1)
+    twisted = np.stack([x + 0 * turn, y * np.cos(turn), y * np.sin(turn)], axis=2)
+    ribbon = recording_of(Animation(twisted, scenes.flag(12, 16).faces))
+    assert told_error(skinned("a.glb", [ribbon], 3, limits={"Mesh": 2e-3})) <= 2e-3
 
 
 def test_blend_shapes_take_what_the_bones_leave():
