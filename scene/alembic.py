@@ -63,7 +63,8 @@ def _read(source: Input) -> list[AnyRecording]:
 
         frames = frame_range(scene.frame_start, scene.frame_end)
         kept = indices_within(frames, source.frames, "the file")
-        shot = Shot(scene, scene.view_layers[0], objects, frames[kept.start : kept.stop])
+        frames = frames[kept.start : kept.stop]
+        shot = Shot(scene, scene.view_layers[0], objects, frames, records_origin=False)
         warnings: list[str] = []
         steps = sample(shot, _OneStore(source.store), warnings)
         recordings = finish(steps, lambda status: source.progress(status.done))
