@@ -103,13 +103,14 @@ class ExportResult(_OnResult, Job, bpy.types.Operator):
     bl_label = "Export Result"
 
     filepath: StringProperty(name="File Path", subtype="FILE_PATH", options=RELATIVE_PATH)
-    filter_glob: StringProperty(default=f"*{SUFFIX};*.glb", options={"HIDDEN"})
+    filter_glob: StringProperty(default=f"*{SUFFIX}", options={"HIDDEN"})
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         if not self.properties.is_property_set("filepath"):
             name = bpy.path.clean_name(context.scene.meshreel.comparison.original)
             self.filepath = str(Path(bpy.data.filepath).parent / (name + _suffix(context)))
+        self.filter_glob = f"*{_suffix(context)}"
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 

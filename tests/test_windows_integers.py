@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def run_with_narrow_integers(*tests):
     launch = [sys.executable, "narrow_integers.py", Path(pytest.__file__).with_name("__main__.py")]

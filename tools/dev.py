@@ -3,6 +3,7 @@
 python tools/dev.py demo       simulate a cloth, export it, import it, and measure it
 python tools/dev.py test       lint all code, and run the tests; more arguments go to pytest
 python tools/dev.py more-tests the tests that need a desktop program, the peers or an old release
+python tools/dev.py slow-tests the tests under sanitizers, on a cluster, and of the benchmarks
 python tools/dev.py lint       only the linters and the type checkers
 python tools/dev.py build      the extension zips and their repository's index, into dist/
 python tools/dev.py window     Blender's window with this checkout; more arguments go to Blender
@@ -123,6 +124,14 @@ def test(arguments: list[str]) -> None:
         linted.result()
 
 
+def slow_tests(arguments: list[str]) -> None:
+    """More arguments go to pytest."""
+    interpreter, variables = _main_environment(), node_variables() | browser_variables()
+    web([])
+    choice = ["-m", "slow and not (cmake or peers)"]
+    _pytest(interpreter, [*choice, *(arguments or ["tests"])], **variables)
+
+
 def more_tests(arguments: list[str]) -> None:
     """None of these may skip. More arguments go to pytest."""
     interpreter = _bench_environment()
@@ -205,7 +214,11 @@ def fuzz(arguments: list[str]) -> None:
         raise SystemExit("fuzz takes whole numbers: the CPU minutes, and then a seed")
     minutes, seed = [*arguments, *["30", str(int(time.time()) % 10**6)][len(arguments) :]]
     settings = {"MESHREEL_FUZZ_SECONDS": str(60 * int(minutes)), "MESHREEL_FUZZ_SEED": seed}
-    _pytest(_main_environment(), [*_UNHURRIED, "-s", "tests/core/test_fuzzing.py"], **settings)
+    _pytest(
+        _main_environment(),
+        [*_UNHURRIED, "-s", "-m", "slow", "tests/core/test_fuzzing.py"],
+        **settings,
+    )
 
 
 def bench(arguments: list[str]) -> None:
@@ -251,7 +264,7 @@ TASKS: dict[str, Callable[[list[str]], None]] = {
     task.__name__.replace("_", "-"): task
     for group in (
         (demo, window, bench, python),
-        (test, more_tests, lint, blenders, browsers, platforms, fuzz),
+        (test, slow_tests, more_tests, lint, blenders, browsers, platforms, fuzz),
         (build, web, wasm, godot),
     )
     for task in group

@@ -15,6 +15,8 @@ from meshreel.benchmarks.peers import __main__ as peers
 from meshreel.benchmarks.peers import methods
 from meshreel.benchmarks.peers.compressors import PEERS, Terms
 
+pytestmark = pytest.mark.slow
+
 DELTAS = "quantise + delta + zstd"
 needs_blender = pytest.mark.skipif(not find_spec("bpy"), reason="needs the bpy package")
 

@@ -13,6 +13,8 @@ from meshreel.benchmarks.papers import cobra, famc, geometry_video, layered, pdc
 from meshreel.benchmarks.papers.__main__ import PARTS, main
 from meshreel.benchmarks.papers.study import Study, rate_at
 
+pytestmark = pytest.mark.slow
+
 # The benchmarks' constants, cut down to suit the tiny scene.
 SMALLER = {
     whole_files: {"CORPUS": CORPUS[:1], "ROUNDS": 1, "DRIFT_FRAMES": 40},

@@ -322,7 +322,7 @@ def test_the_examples_in_the_manual_run():
     for line in lines:
         if "--scheduler" not in line and "--jobs" not in line:  # test_workers.py has those
             succeeds(*shlex.split(line))
-    shown = {line.split()[0] for line in lines} | {"share"}  # which has a page of its own
+    shown = {line.split()[0] for line in lines} | {"share", "vat"}  # which have pages of their own
     assert shown == {command.__name__.split(".")[-1] for command in COMMANDS}
 
 

@@ -15,7 +15,10 @@ import meshreel
 from meshreel._version import VERSION
 
 TURNS = 150 * int(os.environ.get("MESHREEL_SEARCH", 1))
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it builds programs for Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="it builds programs for Linux"),
+]
 
 
 def run(*command, **options):

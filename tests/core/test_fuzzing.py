@@ -8,6 +8,8 @@ import pytest
 from reader_hosts import ROOT, fuzz_program, write_bundle
 from reader_samples import OTHER_CODECS, READABLE, sample
 
+pytestmark = pytest.mark.slow
+
 # A number of inputs is the same search on every machine. The longer one is given in time.
 BUDGET = f"{seconds}s" if (seconds := os.environ.get("MESHREEL_FUZZ_SECONDS")) else "1000"
 SEED = os.environ.get("MESHREEL_FUZZ_SEED", "1")

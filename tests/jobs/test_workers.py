@@ -16,6 +16,8 @@ from meshreel.cli.flags.workers import workers_from
 from meshreel.geometry.changing_animation import changing_recording_of
 from meshreel.jobs import cluster
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):

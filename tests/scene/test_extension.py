@@ -28,7 +28,7 @@ def test_zip_holds_the_product_and_its_wheels_alone(extension):
         manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
     folders = {name.partition("/")[0] for name in names if "/" in name}
     layers = {"cli", "codecs", "formats", "geometry", "jobs", "operators", "reel", "scene", "ui"}
-    assert folders == {*layers, "core", "web", "wheels"}
+    assert folders == {*layers, "core", "skinning", "web", "wheels"}
     assert [name for name in names if name.startswith("web/")] == ["web/dist/viewer.html"]
     wheels = {
         tuple(wheel.removeprefix("./wheels/").split("-")[:3:2]) for wheel in manifest["wheels"]
