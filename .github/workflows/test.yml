@@ -32,6 +32,7 @@ jobs:
           sudo apt-get install --yes libegl1 libgl1 libsm6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxxf86vm1 libzstd-dev
       - run: python tools/dev.py demo
       - run: python tools/dev.py test
+      - run: python tools/dev.py slow-tests
       - if: runner.os == 'Linux'
         run: python tools/dev.py more-tests -m "peers or released"  # Ubuntu has no recent Blender
       - run: python tools/dev.py blenders
